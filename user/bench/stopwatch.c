@@ -4,6 +4,7 @@
 #include "bench/common.h"
 #include "dataplane/timing.h"
 #include "decide/decide.h"
+#include "scheme/planning.h"
 #include "scheme/walk.h"
 
 #define SAMPLE 200 /* decisions of one plan */
@@ -11,38 +12,30 @@
 #define REPEAT 200
 
 struct stopwatch {
-	struct fabric *fabric;
-	struct tables *tables;
-	struct planner *planner;
+	struct planning planning;
 	struct tree_builder *builder;
 	struct timing *timing;
 };
 
 struct stopwatch *stopwatch_new(const struct topo *topo, struct error *err)
 {
-	struct timing *timing = timing_open(err);
-	struct fabric *fabric = timing ? fabric_new(topo, NULL, err) : NULL;
-	struct stopwatch *stopwatch;
+	struct stopwatch stopwatch = { .timing = timing_open(err) };
 
-	if (!fabric) {
-		if (timing)
-			timing_close(timing);
+	if (!stopwatch.timing)
+		return NULL;
+	if (planning_init(&stopwatch.planning, topo, TABLE_SIZE_DEFAULT, err)) {
+		timing_close(stopwatch.timing);
 		return NULL;
 	}
-	stopwatch = xcalloc(1, sizeof(*stopwatch));
-	*stopwatch = (struct stopwatch){ fabric, tables_new(topo, TABLE_SIZE_DEFAULT),
-					 .builder = tree_builder_new(topo), .timing = timing };
-	stopwatch->planner = planner_new(fabric, stopwatch->tables);
-	return stopwatch;
+	stopwatch.builder = tree_builder_new(topo);
+	return xmemdup(&stopwatch, sizeof(stopwatch));
 }
 
 void stopwatch_free(struct stopwatch *stopwatch)
 {
 	timing_close(stopwatch->timing);
 	tree_builder_free(stopwatch->builder);
-	planner_free(stopwatch->planner);
-	tables_free(stopwatch->tables);
-	fabric_free(stopwatch->fabric);
+	planning_free(&stopwatch->planning);
 	free(stopwatch);
 }
 
@@ -108,7 +101,7 @@ static int time_decision(struct lap *lap, u32 *ns)
 /* The link by which a source-routed copy comes to a node that forwards, or NULL. */
 static const struct topo_port *arrival(const struct lap *lap, const struct walk_hop *hop)
 {
-	const struct fabric *fabric = lap->stopwatch->fabric;
+	const struct fabric *fabric = lap->stopwatch->planning.fabric;
 	const struct topo_port *link;
 
 	if (lap->plan->copy[hop->copy].to != NO_NODE)
@@ -134,7 +127,7 @@ static void time_hop(void *data, const struct walk_hop *hop)
 
 	if (!link || lap->result)
 		return;
-	lap->test.node = lap->stopwatch->fabric->node[link->peer];
+	lap->test.node = lap->stopwatch->planning.fabric->node[link->peer];
 	load_packet(packet, copy, hop, link->peer_port);
 	srm_decide(packet, lap->test.node);
 	decision = (struct decision){ link->peer, hop->length, packet->branches,
@@ -155,11 +148,11 @@ int stopwatch_time(struct stopwatch *stopwatch, const struct plan_request *reque
 	struct lap lap = { stopwatch, &plan, decisions, .err = err };
 
 	*decisions = (struct decisions){};
-	if (interrupts_check(err) || planner_plan(stopwatch->planner, request, &plan, err))
+	if (interrupts_check(err) || planner_plan(stopwatch->planning.planner, request, &plan, err))
 		return -1;
-	walk_plan(stopwatch->planner, &plan, request->members,
+	walk_plan(stopwatch->planning.planner, &plan, request->members,
 		  &(struct walk_observer){ count_hop, .data = &lap });
-	walk_plan(stopwatch->planner, &plan, request->members,
+	walk_plan(stopwatch->planning.planner, &plan, request->members,
 		  &(struct walk_observer){ time_hop, .data = &lap });
 	decisions->scheme = plan.scheme;
 	decisions->links = plan.cost.links;

@@ -68,7 +68,7 @@ static int open_dataplane(struct cluster *cluster, struct view *view, struct err
 	cluster->view = view;
 	cluster->node = topo_find(view->topo, cluster->config.name);
 	cluster->site = site_new(view, cluster->node, &cluster->devices);
-	cluster->dataplane = dataplane_open(cluster->site, view->fabric, &config, err);
+	cluster->dataplane = dataplane_open(cluster->site, view->planning.fabric, &config, err);
 	return cluster->dataplane ? 0 : -1;
 }
 

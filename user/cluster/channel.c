@@ -101,7 +101,7 @@ bool route_unpack(struct model *model, struct route *route)
 	if (packed && !plan_unpack(view->topo, packed, size, &route->plan, &err)) {
 		route->view = view;
 		view->routes++;
-		tables_acquire(view->tables, &route->plan);
+		tables_acquire(view->planning.tables, &route->plan);
 	}
 	free(packed);
 	return route->view;
@@ -112,7 +112,7 @@ void route_drop(struct channel *channel, u32 index)
 	struct route *route = channel->route[index];
 
 	if (route->view) {
-		tables_release(route->view->tables, &route->plan);
+		tables_release(route->view->planning.tables, &route->plan);
 		route->view->routes--;
 		plan_free(&route->plan);
 	}

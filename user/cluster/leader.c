@@ -120,7 +120,7 @@ static bool add_plan(struct turn *turn, const struct channel *channel, const str
 		return true;
 	}
 	turn->plans++;
-	tables_acquire(turn->view->tables, plan);
+	tables_acquire(turn->view->planning.tables, plan);
 	note_tree_ids(turn, plan);
 	return add(turn, format_plan(turn, wanted, plan), "plan/%s/%s/%llu", channel->name,
 		   turn->view->topo->name[sender], ++turn->serial);
@@ -160,13 +160,13 @@ static bool plan_channels(struct turn *turn)
 	u64 deadline = clock_ms() + TURN_MS;
 	struct channel *channel;
 
-	tables_skip_past(turn->view->tables, turn->tree_id);
+	tables_skip_past(turn->view->planning.tables, turn->tree_id);
 	while ((channel = TAILQ_FIRST(&turn->model->queue[LEADER])) && clock_ms() < deadline &&
 	       plan_channel(turn, channel, deadline))
 		channel_unqueue(turn->model, channel, LEADER);
 	/* They are counted again when they come back from the store. */
 	for (u32 i = 0; i < turn->plans; i++) {
-		tables_release(turn->view->tables, &turn->plan[i]);
+		tables_release(turn->view->planning.tables, &turn->plan[i]);
 		plan_free(&turn->plan[i]);
 	}
 	return !channel;

@@ -49,7 +49,8 @@ static int add_node(const struct cluster *cluster, json_t *report, struct error 
 		report_number(row, "sent", sum.packets);
 		json_object_set_new(row, "drops", report_drops(sum.drops));
 	} else {
-		report_number(row, "entries", tables_used(cluster->view->tables, cluster->node));
+		report_number(row, "entries",
+			      tables_used(cluster->view->planning.tables, cluster->node));
 	}
 	json_array_append_new(json_object_get(report, is_host ? "hosts" : "switches"), row);
 	return json_object_set_new(report, "drops", report_drops(sum.drops));

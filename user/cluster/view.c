@@ -49,25 +49,20 @@ struct view *view_new(u64 serial, json_t *record, struct error *err)
 
 	*view = (struct view){ serial, 0, json_incref(record), xcalloc(1, sizeof(*view->topo)) };
 	view->header_room = record_number(record, "header_room");
-	if (!read_graph(view, err))
-		view->fabric = fabric_new(view->topo, NULL, err);
-	if (!view->fabric) {
+	if (read_graph(view, err) ||
+	    planning_init(&view->planning, view->topo, TABLE_SIZE_DEFAULT, err)) {
 		view_free(view);
 		return NULL;
 	}
 	view->real = *view->topo;
 	while (view->real.hosts > 1 && !view_is_machine(view, view->real.hosts - 1))
 		view->real.hosts--;
-	view->tables = tables_new(view->topo, TABLE_SIZE_DEFAULT);
-	view->planner = planner_new(view->fabric, view->tables);
 	return view;
 }
 
 void view_free(struct view *view)
 {
-	planner_free(view->planner);
-	tables_free(view->tables);
-	fabric_free(view->fabric);
+	planning_free(&view->planning);
 	topo_free(view->topo);
 	json_decref(view->record);
 	free(view->address);

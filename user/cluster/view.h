@@ -13,7 +13,7 @@
 #include <jansson.h>
 #include <netinet/in.h>
 
-#include "scheme/planner.h"
+#include "scheme/planning.h"
 #include "srmcast/maps.h"
 
 #define CLUSTER_MACHINES_MAX 1024
@@ -26,9 +26,7 @@ struct view {
 	struct topo real;	 /* the same, but its hosts end with the last that is a machine */
 	struct in_addr *address; /* by node */
 	u32 header_room;	 /* what every link has for the scheme's bytes */
-	struct fabric *fabric;
-	struct tables *tables;
-	struct planner *planner;
+	struct planning planning;
 	u32 routes; /* that were unpacked in it */
 };
 

@@ -222,16 +222,16 @@ int wanted_plan(const struct wanted *wanted, struct view *view, const struct cha
 	if (old && old->view == view && strcmp(record_text(old->record, "encoding"), words) == 0)
 		request.previous = &old->plan;
 	free(words);
-	if (planner_plan(view->planner, &request, plan, err))
+	if (planner_plan(view->planning.planner, &request, plan, err))
 		return -1;
 	if (!wanted->down.count)
 		return 0;
 	if (demote(wanted, view->topo, plan)) {
-		walk_plan(view->planner, plan, &wanted->members, NULL);
+		walk_plan(view->planning.planner, plan, &wanted->members, NULL);
 		return 0;
 	}
 	plan_free(plan);
 	encoding.scheme = SRM_SCHEME_UNICAST;
 	request.previous = NULL;
-	return planner_plan(view->planner, &request, plan, err);
+	return planner_plan(view->planning.planner, &request, plan, err);
 }

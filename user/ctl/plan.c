@@ -2,6 +2,7 @@
 #include "ctl/plan.h"
 
 #include "control/report.h"
+#include "scheme/planning.h"
 #include "util/group_id.h"
 
 struct plan_options {
@@ -53,24 +54,18 @@ static json_t *report_cost(const struct topo *topo UNUSED, struct planner *plann
 static int plan_on(const struct topo *topo, const struct plan_options *options,
 		   const struct plan_request *request, json_t **result, struct error *err)
 {
-	struct fabric *fabric = fabric_new(topo, NULL, err);
-	struct planner *planner;
-	struct tables *tables;
+	struct planning planning;
 	struct plan plan;
 	int outcome;
 
-	if (!fabric)
+	if (planning_init(&planning, topo, options->table_size, err))
 		return -1;
-	tables = tables_new(topo, options->table_size);
-	planner = planner_new(fabric, tables);
-	outcome = planner_plan(planner, request, &plan, err);
+	outcome = planner_plan(planning.planner, request, &plan, err);
 	if (!outcome) {
-		*result = options->report(topo, planner, request, &plan);
+		*result = options->report(topo, planning.planner, request, &plan);
 		plan_free(&plan);
 	}
-	planner_free(planner);
-	tables_free(tables);
-	fabric_free(fabric);
+	planning_free(&planning);
 	return outcome;
 }
 

@@ -64,8 +64,10 @@ static void print_report(const struct session *session, const struct probe *prob
 	json_decref(report);
 }
 
-static int send_all(struct probe *probe, const struct options *options, struct error *err)
+static int ping(const struct session *session, struct probe *probe, const void *data,
+		struct error *err)
 {
+	const struct options *options = data;
 	u64 start = clock_ms();
 
 	while (probe->sent < options->count) {
@@ -74,27 +76,16 @@ static int send_all(struct probe *probe, const struct options *options, struct e
 			return -1;
 	}
 	probe_receive(probe, clock_ms() + options->timeout, true);
-	return 0;
+	print_report(session, probe);
+	return probe_verdict(probe, "trace shows where", err);
 }
 
 static int run(const struct session *session, struct args *args, json_t **result UNUSED,
 	       struct error *err)
 {
 	struct options options = { .count = 5, .interval = 100, .size = 64, .timeout = 1000 };
-	struct flow_name name;
-	struct probe probe;
-	int outcome;
 
-	if (flow_parse(args, &name, &(struct keyword_set){ keywords, &options }, err) ||
-	    probe_open(&probe, session, &name, err))
-		return -1;
-	outcome = send_all(&probe, &options, err);
-	if (!outcome) {
-		print_report(session, &probe);
-		outcome = probe_verdict(&probe, "trace shows where", err);
-	}
-	probe_close(&probe);
-	return outcome;
+	return probe_run(session, args, &(struct keyword_set){ keywords, &options }, ping, err);
 }
 
 const struct object ping_object = { "ping", "each member's loss and latency, by real probes", help,

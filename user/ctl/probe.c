@@ -179,8 +179,21 @@ static int list_listeners(struct probe *probe, struct error *err)
 	return 0;
 }
 
-int probe_open(struct probe *probe, const struct session *session, const struct flow_name *name,
-	       struct error *err)
+static void probe_close(struct probe *probe)
+{
+	close_listeners(probe);
+	if (probe->sender >= 0)
+		close(probe->sender);
+	for (u32 i = 0; i < probe->listeners; i++)
+		free(probe->listener[i].seen);
+	free(probe->listener);
+	free(probe->socket);
+	json_decref(probe->flow);
+	stored_lab_close(&probe->lab);
+}
+
+static int probe_open(struct probe *probe, const struct session *session,
+		      const struct flow_name *name, struct error *err)
 {
 	*probe = (struct probe){ .sender = -1 };
 	if (name->group.tenant)
@@ -200,17 +213,18 @@ int probe_open(struct probe *probe, const struct session *session, const struct 
 	return 0;
 }
 
-void probe_close(struct probe *probe)
+int probe_run(const struct session *session, struct args *args, const struct keyword_set *options,
+	      probe_user_t use, struct error *err)
 {
-	close_listeners(probe);
-	if (probe->sender >= 0)
-		close(probe->sender);
-	for (u32 i = 0; i < probe->listeners; i++)
-		free(probe->listener[i].seen);
-	free(probe->listener);
-	free(probe->socket);
-	json_decref(probe->flow);
-	stored_lab_close(&probe->lab);
+	struct flow_name name;
+	struct probe probe;
+	int outcome;
+
+	if (flow_parse(args, &name, options, err) || probe_open(&probe, session, &name, err))
+		return -1;
+	outcome = use(session, &probe, options->target, err);
+	probe_close(&probe);
+	return outcome;
 }
 
 static u64 to_ns(const struct timespec *time)

@@ -12,7 +12,7 @@
 #define PROBE_BYTES_MAX 65507
 #define PROBES_MAX 100000
 
-/* The daemon's flow_report(), with "group" and "tenant". */
+/* The daemon's flow_report(), with "group". */
 int flow_ask(const struct session *session, const struct flow_name *name, json_t **flow,
 	     struct error *err);
 
@@ -37,10 +37,15 @@ struct probe {
 	struct pollfd *socket; /* as the listeners */
 };
 
-/* Listen at every member, on a port that no application there has. */
-int probe_open(struct probe *probe, const struct session *session, const struct flow_name *name,
-	       struct error *err);
-void probe_close(struct probe *probe);
+typedef int (*probe_user_t)(const struct session *session, struct probe *probe, const void *options,
+			    struct error *err);
+
+/*
+ * Read a flow's name and @options, listen at every member on a port that no application there
+ * has, and call @use with the options' target.
+ */
+int probe_run(const struct session *session, struct args *args, const struct keyword_set *options,
+	      probe_user_t use, struct error *err);
 
 int probe_send(struct probe *probe, u32 size, struct error *err);
 

@@ -111,8 +111,10 @@ static void print_report(const struct session *session, const struct probe *prob
 	json_decref(report);
 }
 
-static int trace(const struct session *session, struct probe *probe, u32 timeout, struct error *err)
+static int trace(const struct session *session, struct probe *probe, const void *data,
+		 struct error *err)
 {
+	const struct options *options = data;
 	char token[24];
 	char *start[] = { "start", token };
 	char *stop[] = { "stop", token, (char *)text_at(probe->flow, "group"), "source",
@@ -125,7 +127,7 @@ static int trace(const struct session *session, struct probe *probe, u32 timeout
 	if (command_send(session, "trace", &(struct args){ ARRAY_SIZE(start), start }, &steps, err))
 		return -1;
 	outcome = probe_send(probe, PROBE_BYTES_MIN, err);
-	probe_receive(probe, clock_ms() + timeout, true);
+	probe_receive(probe, clock_ms() + options->timeout, true);
 	probe_receive(probe, clock_ms() + SETTLE_MS, false);
 	if (command_send(session, "trace", &(struct args){ ARRAY_SIZE(stop), stop }, &steps,
 			 outcome ? &later : err) ||
@@ -141,16 +143,8 @@ static int run(const struct session *session, struct args *args, json_t **result
 	       struct error *err)
 {
 	struct options options = { .timeout = 1000 };
-	struct flow_name name;
-	struct probe probe;
-	int outcome;
 
-	if (flow_parse(args, &name, &(struct keyword_set){ keywords, &options }, err) ||
-	    probe_open(&probe, session, &name, err))
-		return -1;
-	outcome = trace(session, &probe, options.timeout, err);
-	probe_close(&probe);
-	return outcome;
+	return probe_run(session, args, &(struct keyword_set){ keywords, &options }, trace, err);
 }
 
 const struct object trace_object = { "trace", "one probe's way, as the switches report it", help,

@@ -66,10 +66,8 @@ static int connect_to(const char *fabric, struct error *err)
 static char *format_request(const struct args *command, size_t count, size_t *size)
 {
 	char *text;
-	FILE *out = open_memstream(&text, size);
+	FILE *out = xmemopen(&text, size);
 
-	if (!out)
-		out_of_memory();
 	fprintf(out, "{\"version\": %d}\n", CONTROL_VERSION);
 	for (size_t i = 0; i < count; i++) {
 		json_t *words = json_array();
@@ -81,8 +79,7 @@ static char *format_request(const struct args *command, size_t count, size_t *si
 		fputc('\n', out);
 	}
 	fputc('\n', out);
-	if (fclose(out))
-		out_of_memory();
+	xmemclose(out);
 	return text;
 }
 

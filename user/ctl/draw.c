@@ -165,9 +165,7 @@ static int draw(const struct session *session, const struct topo *topo, json_t *
 	if (format == FORMAT_SVG && topo->nodes > DRAW_NODES_MAX)
 		return fail(err, "a picture holds at most %d nodes, not %u; use format dot",
 			    DRAW_NODES_MAX, topo->nodes);
-	out = session->json ? open_memstream(&text, &size) : stdout;
-	if (!out)
-		out_of_memory();
+	out = session->json ? xmemopen(&text, &size) : stdout;
 	picture.title = make_title(topo, flow);
 	picture.role = xcalloc(topo->nodes, sizeof(*picture.role));
 	picture.stroke = xcalloc(topo->first_port[topo->nodes], sizeof(*picture.stroke));
@@ -178,8 +176,7 @@ static int draw(const struct session *session, const struct topo *topo, json_t *
 	free(picture.title);
 	if (!session->json)
 		return 0;
-	if (fclose(out))
-		out_of_memory();
+	xmemclose(out);
 	*result =
 		json_pack("{ss ss}", "format", format == FORMAT_SVG ? "svg" : "dot", "text", text);
 	free(text);

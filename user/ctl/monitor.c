@@ -2,6 +2,7 @@
 #include <errno.h>
 
 #include "control/protocol.h"
+#include "control/report.h"
 #include "ctl/ctl.h"
 
 static void help(FILE *out)
@@ -12,17 +13,12 @@ static void help(FILE *out)
 	      out);
 }
 
-static const char *text_of(const json_t *event, const char *key)
-{
-	return json_string_value(json_object_get(event, key)) ?: "";
-}
-
 static void print_event(json_t *event)
 {
 	const char *key;
 	json_t *value;
 
-	printf("%s %s", text_of(event, "time"), text_of(event, "event"));
+	printf("%s %s", text_at(event, "time"), text_at(event, "event"));
 	json_object_foreach(event, key, value) {
 		char *text;
 
@@ -34,7 +30,7 @@ static void print_event(json_t *event)
 		printf(" %s %s", key, text);
 		free(text);
 	}
-	printf(": %s\n", text_of(event, "reason"));
+	printf(": %s\n", text_at(event, "reason"));
 }
 
 static int run(const struct session *session, struct args *args, json_t **result UNUSED,

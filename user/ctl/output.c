@@ -57,10 +57,8 @@ char *output_cell(json_t *value)
 	json_t *member;
 	size_t size, i;
 	char *text;
-	FILE *out = open_memstream(&text, &size);
+	FILE *out = xmemopen(&text, &size);
 
-	if (!out)
-		out_of_memory();
 	json_array_foreach(value, i, member) {
 		fputs(separator, out);
 		print_scalar(out, member);
@@ -73,8 +71,7 @@ char *output_cell(json_t *value)
 	}
 	if (!*separator)
 		print_scalar(out, value);
-	if (fclose(out))
-		out_of_memory();
+	xmemclose(out);
 	return text;
 }
 

@@ -227,20 +227,13 @@ int probe_run(const struct session *session, struct args *args, const struct key
 	return outcome;
 }
 
-static u64 to_ns(const struct timespec *time)
-{
-	return time->tv_sec * 1000000000ULL + time->tv_nsec;
-}
-
 int probe_send(struct probe *probe, u32 size, struct error *err)
 {
 	static u8 payload[PROBE_BYTES_MAX];
 	struct stamp stamp = { .sequence = probe->sent++ };
-	struct timespec now;
 
 	memcpy(payload + size - sizeof(probe->token), &probe->token, sizeof(probe->token));
-	clock_gettime(CLOCK_REALTIME, &now);
-	stamp.sent_ns = to_ns(&now);
+	stamp.sent_ns = clock_read_ns(CLOCK_REALTIME);
 	memcpy(payload, &stamp, sizeof(stamp));
 	/* A source whose own link is down or full loses the probe like any other node. */
 	if (sendto(probe->sender, payload, size, 0, (struct sockaddr *)&probe->group,
@@ -285,7 +278,7 @@ static void receive_one(struct probe *probe, u32 index)
 	memcpy(&stamp, payload, sizeof(stamp));
 	memcpy(&arrived, control + CMSG_LEN(0), sizeof(arrived));
 	if (stamp.sequence < probe->sent)
-		count_arrival(&probe->listener[index], &stamp, to_ns(&arrived));
+		count_arrival(&probe->listener[index], &stamp, timespec_ns(&arrived));
 }
 
 static u32 count_lacking(const struct probe *probe)

@@ -122,18 +122,15 @@ static char *join(const json_t *names)
 	bool valid = !names || json_is_array(names);
 	size_t size, i;
 	json_t *name;
-	FILE *out = open_memstream(&text, &size);
+	FILE *out = xmemopen(&text, &size);
 
-	if (!out)
-		out_of_memory();
 	json_array_foreach(names, i, name) {
 		valid = valid && json_is_string(name) &&
 			topo_name_is_valid(json_string_value(name));
 		fprintf(out, "%s%s", separator, json_string_value(name) ?: "");
 		separator = ",";
 	}
-	if (fclose(out))
-		out_of_memory();
+	xmemclose(out);
 	if (valid)
 		return text;
 	free(text);

@@ -78,16 +78,13 @@ struct plan_copy *encoder_add_copy(struct encoder *encoder, const struct tree *p
 	struct plan_copy copy = {
 		.scheme = plan->scheme,
 		.port = part->node[1].port,
+		.hop_limit = subtree_depth(part, 0) - 1,
 		.entropy = encoder_entropy(encoder, plan->copies),
 		.to = NO_NODE,
 		.length = length,
 		.header = xmemdup(header, length),
 	};
-	u8 depth = 0;
 
-	for (u32 i = 1; i < part->count; i++)
-		depth = MAX(depth, part->node[i].depth);
-	copy.hop_limit = depth - 1;
 	APPEND(plan->copy, plan->copies, copy);
 	return &plan->copy[plan->copies - 1];
 }

@@ -98,10 +98,8 @@ char *encoding_format(const struct encoding *encoding)
 {
 	char *text = NULL;
 	size_t size;
-	FILE *out = open_memstream(&text, &size);
+	FILE *out = xmemopen(&text, &size);
 
-	if (!out)
-		out_of_memory();
 	for (const struct keyword *keyword = encoding_keywords; keyword->name; keyword++) {
 		u32 value = field_of(encoding, keyword);
 
@@ -113,7 +111,6 @@ char *encoding_format(const struct encoding *encoding)
 		else
 			fprintf(out, "%u", value);
 	}
-	if (fclose(out))
-		out_of_memory();
+	xmemclose(out);
 	return text;
 }

@@ -81,17 +81,14 @@ char *metrics_format(const char *fabric, json_t *stats, json_t *groups)
 {
 	size_t size;
 	char *text;
-	FILE *out = open_memstream(&text, &size);
+	FILE *out = xmemopen(&text, &size);
 
-	if (!out)
-		out_of_memory();
 	for (size_t i = 0; i < ARRAY_SIZE(families); i++) {
 		const char *table = families[i].table;
 
 		put_family(out, &families[i], fabric,
 			   strcmp(table, "groups") != 0 ? json_object_get(stats, table) : groups);
 	}
-	if (fclose(out))
-		out_of_memory();
+	xmemclose(out);
 	return text;
 }

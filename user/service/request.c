@@ -152,14 +152,11 @@ char *request_answer(const struct service *service, const char *text, size_t siz
 	long start;
 	int result;
 
-	request.call.result = open_memstream(&reply, &size);
-	if (!request.call.result)
-		out_of_memory();
+	request.call.result = xmemopen(&reply, &size);
 	start = fprintf(request.call.result, "{\"result\":");
 	result = run_request(&request, &err);
 	fputs(ftell(request.call.result) == start ? "null}\n" : "}\n", request.call.result);
-	if (fclose(request.call.result))
-		out_of_memory();
+	xmemclose(request.call.result);
 	if (!result && !request.monitor)
 		return reply;
 	free(reply);

@@ -8,9 +8,9 @@
 
 #include <pthread.h>
 #include <stdatomic.h>
-#include <time.h>
 
 #include "scheme/walk.h"
+#include "util/clock.h"
 
 /* A thread's share of a batch, and what it takes of that at a time. */
 #define SHARE_GROUPS 1024
@@ -52,14 +52,6 @@ struct run {
 	void (*step)(struct worker *worker, u32 first, u32 end);
 };
 
-static u64 cpu_ns(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-	return now.tv_sec * 1000000000ULL + now.tv_nsec;
-}
-
 static struct slot *slot_of(const struct run *run, u32 index)
 {
 	return &run->slot[index - run->first];
@@ -67,7 +59,7 @@ static struct slot *slot_of(const struct run *run, u32 index)
 
 static void plan_groups(struct worker *worker, u32 first, u32 end)
 {
-	u64 start = cpu_ns();
+	u64 start = clock_read_ns(CLOCK_THREAD_CPUTIME_ID);
 
 	for (u32 index = first; index < end; index++) {
 		struct slot *slot = slot_of(worker->run, index);
@@ -82,7 +74,7 @@ static void plan_groups(struct worker *worker, u32 first, u32 end)
 		if (planner_plan(worker->planner, &request, &slot->plan, &err))
 			abort(); /* it refuses only what sim_check() does */
 	}
-	worker->plan_ns += cpu_ns() - start;
+	worker->plan_ns += clock_read_ns(CLOCK_THREAD_CPUTIME_ID) - start;
 }
 
 static void observe_hop(void *tally, const struct walk_hop *hop)

@@ -3,7 +3,6 @@
 
 #include <errno.h>
 #include <stdarg.h>
-#include <stdio.h>
 
 void out_of_memory(void)
 {
@@ -45,6 +44,17 @@ char *xasprintf(const char *format, ...)
 		out_of_memory();
 	va_end(args);
 	return text;
+}
+
+FILE *xmemopen(char **text, size_t *size)
+{
+	return checked(open_memstream(text, size));
+}
+
+void xmemclose(FILE *stream)
+{
+	if (fclose(stream))
+		out_of_memory();
 }
 
 void *grow(void *array, size_t count, size_t size)

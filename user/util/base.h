@@ -6,6 +6,7 @@
 #include <linux/types.h>
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
@@ -26,6 +27,9 @@ __attribute__((returns_nonnull, malloc)) void *xcalloc(size_t count, size_t size
 __attribute__((returns_nonnull)) void *xreallocarray(void *old, size_t count, size_t size);
 __attribute__((returns_nonnull, malloc)) void *xmemdup(const void *data, size_t size);
 __attribute__((returns_nonnull, malloc)) PRINTF_LIKE(1) char *xasprintf(const char *format, ...);
+/* open_memstream(), and its fclose(). */
+__attribute__((returns_nonnull)) FILE *xmemopen(char **text, size_t *size);
+void xmemclose(FILE *stream);
 __attribute__((noreturn)) void out_of_memory(void);
 
 /* Room for one more element, in an array that was only ever grown by this. */

@@ -8,12 +8,22 @@
 
 #define NEVER (~0ULL)
 
+static inline u64 timespec_ns(const struct timespec *time)
+{
+	return time->tv_sec * 1000000000ULL + time->tv_nsec;
+}
+
+static inline u64 clock_read_ns(clockid_t clock)
+{
+	struct timespec now = {};
+
+	clock_gettime(clock, &now);
+	return timespec_ns(&now);
+}
+
 static inline u64 clock_ns(void)
 {
-	struct timespec now;
-
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	return now.tv_sec * 1000000000ULL + now.tv_nsec;
+	return clock_read_ns(CLOCK_MONOTONIC);
 }
 
 static inline u64 clock_ms(void)

@@ -214,6 +214,44 @@ static void improving_returns_to_a_table_with_room(void **state UNUSED)
 	rig_free(&rig);
 }
 
+static void tree_measure(struct tree *tree)
+{
+	for (u32 i = 0; i < tree->count; i++)
+		tree->node[i].size = 1;
+	for (u32 i = tree->count; i-- > 1;)
+		tree->node[tree->node[i].parent].size += tree->node[i].size;
+}
+
+/* The part of @tree that leads to the members whose @keep, by index in the tree, is set. */
+static void tree_prune(const struct tree *tree, const bool *keep, struct tree *part)
+{
+	u32 *place = xcalloc(tree->count, sizeof(*place)); /* whether it stays; then, where */
+	u32 count = 1;
+
+	for (u32 i = tree->count; i-- > 1;) {
+		if (place[i] || (keep[i] && tree->node[i].member)) {
+			place[i] = place[tree->node[i].parent] = 1;
+			count++;
+		}
+	}
+	part->node = xreallocarray(NULL, count, sizeof(*part->node));
+	part->node[0] = tree->node[0];
+	part->count = 1;
+	place[0] = 0;
+	for (u32 i = 1; i < tree->count; i++) {
+		struct tree_node node = tree->node[i];
+
+		if (!place[i])
+			continue;
+		node.parent = place[node.parent];
+		node.member = node.member && keep[i];
+		place[i] = part->count;
+		part->node[part->count++] = node;
+	}
+	tree_measure(part);
+	free(place);
+}
+
 static u32 part_members_max;
 static bool *covered; /* by host */
 

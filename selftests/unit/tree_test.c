@@ -149,36 +149,6 @@ static void distances_agree_with_a_search(void **state UNUSED)
 	on_every_topology(compare_distances);
 }
 
-static void prune(const struct topo *topo, struct tree_builder *builder, u64 seed)
-{
-	struct hosts members = random_hosts(topo, &seed), kept = {};
-	struct tree tree, part;
-	bool *keep;
-
-	tree_build(builder, 0, &members, seed, NULL, &tree);
-	keep = xcalloc(tree.count, sizeof(*keep));
-	for (u32 i = 0; i < tree.count; i++) {
-		keep[i] = random_below(&seed, 2);
-		if (keep[i] && tree.node[i].member)
-			APPEND(kept.id, kept.count, tree.node[i].node);
-	}
-	hosts_sort(&kept);
-	tree_prune(&tree, keep, &part);
-	check_tree(topo, &part, 0, &kept);
-	for (u32 i = 0; i < kept.count; i++)
-		assert_int_equal(path_to(&part, kept.id[i]), path_to(&tree, kept.id[i]));
-	free(keep);
-	hosts_free(&kept);
-	hosts_free(&members);
-	tree_free(&part);
-	tree_free(&tree);
-}
-
-static void pruning_keeps_the_chosen_paths(void **state UNUSED)
-{
-	on_every_topology(prune);
-}
-
 /* Every seed gives h1 a tree of @links links, and @variants paths to the last member in all. */
 static void expect_trees(const char *spec, const char *list, u32 links, u32 variants)
 {
@@ -251,7 +221,6 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(joins_and_leaves_move_no_path),
 		cmocka_unit_test(distances_agree_with_a_search),
-		cmocka_unit_test(pruning_keeps_the_chosen_paths),
 		cmocka_unit_test(seeds_spread_over_the_smallest_trees),
 		cmocka_unit_test(a_forwarding_member_has_its_own_port),
 		cmocka_unit_test(of_parallel_links_one_leads_away),

@@ -23,8 +23,6 @@ static inline bool filter_is_member(const struct source_filter *filter)
 	return filter->exclude || filter->count;
 }
 
-bool filter_admits(const struct source_filter *filter, const struct in6_addr *source);
-
 /*
  * All-hosts, all-nodes, all-routers and solicited-node groups. A kernel joins them by itself, and
  * reports only some, so no state is kept of them: what is sent to one is for every host.

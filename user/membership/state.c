@@ -6,14 +6,6 @@ int compare_addresses(const void *a, const void *b)
 	return memcmp(a, b, sizeof(struct in6_addr));
 }
 
-bool filter_admits(const struct source_filter *filter, const struct in6_addr *source)
-{
-	bool listed = filter->count && bsearch(source, filter->source, filter->count,
-					       sizeof(*source), compare_addresses);
-
-	return listed != filter->exclude;
-}
-
 void state_free(void *data)
 {
 	struct state *state = data;

@@ -29,11 +29,8 @@ void planner_free(struct planner *planner)
 {
 	if (!planner)
 		return;
-	for (u32 i = 0; i < SRM_SCHEME_COUNT; i++) {
-		if (planner->memory[i] && schemes[i]->release)
-			schemes[i]->release(planner->memory[i]);
+	for (u32 i = 0; i < SRM_SCHEME_COUNT; i++)
 		free(planner->memory[i]);
-	}
 	scratch_free(planner);
 	walker_free(planner->walker);
 	tree_builder_free(planner->builder);

@@ -52,9 +52,6 @@ struct scheme {
 	 * call encode(). It may stop counting at @enough.
 	 */
 	u64 (*least_overhead)(struct encoder *encoder, const struct tree *tree, u64 enough);
-
-	/* Free what encoder_memory() points to, but not that block itself. */
-	void (*release)(void *memory);
 };
 
 /* By enum srm_scheme. */

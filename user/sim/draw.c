@@ -72,6 +72,12 @@ void power_law_free(struct power_law *law)
 	free(law->tail);
 }
 
+/* Above 0, and at most 1. */
+static double draw_fraction(u64 *random)
+{
+	return ((random_next(random) >> 11) + 1) * 0x1p-53;
+}
+
 u32 power_law_draw(const struct power_law *law, u32 from, u64 *random)
 {
 	double target = draw_fraction(random) * law->tail[from];
@@ -95,11 +101,6 @@ double power_law_mean(const struct power_law *law)
 	for (u32 i = 1; i < law->count; i++)
 		sum += law->tail[i];
 	return sum / law->tail[0];
-}
-
-double draw_fraction(u64 *random)
-{
-	return ((random_next(random) >> 11) + 1) * 0x1p-53;
 }
 
 double draw_exponential(u64 *random, double mean)

@@ -34,8 +34,6 @@ void power_law_free(struct power_law *law);
 u32 power_law_draw(const struct power_law *law, u32 from, u64 *random);
 double power_law_mean(const struct power_law *law);
 
-/* Above 0, and at most 1. */
-double draw_fraction(u64 *random);
 double draw_exponential(u64 *random, double mean);
 
 #endif

@@ -76,7 +76,7 @@ static void enter(struct tree_builder *builder, u32 node)
 	builder->count++;
 }
 
-void tree_begin(struct tree_builder *builder, u32 source, u64 seed)
+static void tree_begin(struct tree_builder *builder, u32 source, u64 seed)
 {
 	builder->source = source;
 	builder->seed = seed;
@@ -117,7 +117,7 @@ static void emit(const struct tree_builder *builder, struct tree *tree, struct t
 	tree->node[index] = node;
 }
 
-void tree_end(struct tree_builder *builder, struct tree *tree)
+static void tree_end(struct tree_builder *builder, struct tree *tree)
 {
 	tree->count = 0;
 	tree->node = xreallocarray(NULL, builder->count, sizeof(*tree->node));

@@ -33,19 +33,13 @@ struct tree_builder {
 	u8 **live_distance; /* while there are any: by source, once asked for */
 };
 
-/* Growing a tree link by link, in any order that keeps it connected. */
-void tree_begin(struct tree_builder *builder, u32 source, u64 seed);
 /* Add the link at @port of @node, which is in the tree; returns the node at its far end. */
 u32 tree_extend(struct tree_builder *builder, u32 node, u32 port);
-void tree_end(struct tree_builder *builder, struct tree *tree);
 
 static inline bool tree_holds(const struct tree_builder *builder, u32 node)
 {
 	return builder->mark[node].in_tree == builder->stamp;
 }
-
-/* Fill in the sizes of a tree that has all else. */
-void tree_measure(struct tree *tree);
 
 void clos_tree(const struct topo *topo, u32 source, const struct hosts *members, u64 seed,
 	       struct tree *tree);

@@ -45,9 +45,6 @@ u32 tree_distance(struct tree_builder *builder, u32 source, u32 node);
 /* The ports of @node that lead further from @source with no link dead; of parallel ones, the first. */
 struct srm_ports tree_away_ports(struct tree_builder *builder, u32 source, u32 node);
 
-/* The part of @tree that leads to the members whose @keep, by index in the tree, is set. */
-void tree_prune(const struct tree *tree, const bool *keep, struct tree *part);
-
 /* The ports by which node @index forwards, with a forwarding member's own (see srm_ports). */
 struct srm_ports tree_ports(const struct topo *topo, const struct tree *tree, u32 index);
 

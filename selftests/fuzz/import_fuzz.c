@@ -2,8 +2,8 @@
 /* The files of `store import`. The commands that they turn into are parsed, but not sent. */
 #include "fuzz.h"
 
+#include "control/endpoint_command.h"
 #include "control/group_command.h"
-#include "control/machine.h"
 #include "control/protocol.h"
 #include "ctl/ctl.h"
 #include "util/paths.h"

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What mcastctl asks of a real machine. Changes only go into the draft. */
 #include "cluster/cluster.h"
+#include "control/endpoint_command.h"
 #include "control/report.h"
 
 #define GROUPS_MAX 65536

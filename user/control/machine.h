@@ -1,10 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The grammar of `host add` and `endpoint`, and the file in which a machine keeps the former. */
+/* The grammar of `host add`, and the file in which a machine keeps its words. */
 #ifndef SRMCAST_CONTROL_MACHINE_H
 #define SRMCAST_CONTROL_MACHINE_H
 
 #include <jansson.h>
-#include <netinet/in.h>
 
 #include "util/keyword.h"
 
@@ -24,6 +23,10 @@ struct machine_config {
 
 extern const struct keyword machine_keywords[];
 
+/* Parse a name that becomes part of keys and paths. The keyword's max, if any, is a length. */
+int keyword_key_name(const struct keyword *keyword, const char *text, void *field,
+		     struct error *err);
+
 /* The config points into the words. */
 int machine_config_parse(struct args *args, struct machine_config *config, struct error *err);
 int machine_config_save(const char *fabric, const struct machine_config *config, struct error *err);
@@ -31,26 +34,5 @@ int machine_config_load(const char *fabric, struct machine_config *config, struc
 
 /* The names of the uplink or of the ports, as an array. */
 json_t *machine_ports(const struct machine_config *config);
-
-enum endpoint_verb {
-	ENDPOINT_ADD,
-	ENDPOINT_DEL,
-	ENDPOINT_SHOW
-};
-
-struct endpoint_command {
-	enum endpoint_verb verb;
-	const char *dev, *netns; /* one of them, but for show */
-	const char *host;
-	const char *address, *address6;
-	u32 tenant;
-	u32 broadcast;
-};
-
-int endpoint_command_parse(struct args *args, struct endpoint_command *command, struct error *err);
-void endpoint_command_help(FILE *out);
-
-/* ADDRESS/LENGTH. An IPv4 address takes the first 4 bytes. */
-bool prefix_parse(int family, const char *text, struct in6_addr *address, u8 *length);
 
 #endif

@@ -49,6 +49,7 @@ struct point {
 struct point *draw_layout(const struct topo *topo, double width, struct point *size);
 
 void draw_svg(FILE *out, const struct picture *picture);
+void draw_dot(FILE *out, const struct picture *picture);
 
 /* What is written beside a stroke: "12 B", or "2 × 12 B". Empty for one copy with no header. */
 const char *stroke_label(const struct stroke *stroke, char text[32]);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "control/machine.h"
+#include "control/endpoint_command.h"
 #include "ctl/ctl.h"
 #include "util/paths.h"
 

@@ -227,7 +227,7 @@ static int carry_out(const struct transaction *transaction, struct error *err)
 	for (size_t i = 0; i < transaction->edits; i++) {
 		struct edit *edit = transaction->edit[i];
 
-		if (edit->new &&make_plans(daemon, edit, err))
+		if (edit->new != NULL && make_plans(daemon, edit, err))
 			return -1;
 	}
 	if (save(transaction, false, err))

@@ -147,6 +147,22 @@ kill_9() {
 	done
 }
 
+# The lab is large, so that the daemon is still building it.
+crash() {
+	local deadline=$((SECONDS + PATIENCE)) up
+
+	labs_down
+	refused 1 'started \(Killed\), after logging: last words; run' mc lab up fat-tree k 12 &
+	up=$!
+	until [[ -s $RUN/$FABRIC/pid ]]; do
+		((SECONDS < deadline)) || fail "no daemon started"
+	done
+	printf 'first words\nlast words\n' >>"$RUN/$FABRIC/log"
+	kill -KILL "$(<"$RUN/$FABRIC/pid")"
+	wait $up
+	nothing_is_left
+}
+
 # As after a reboot, but with some of the old lab in the way.
 rebuilds_from_the_store() {
 	require ip
@@ -257,6 +273,7 @@ check "two fabrics share nothing" two_fabrics
 check "a namespace that is not the lab's is left alone" others_namespaces
 check "Ctrl-C during lab up leaves nothing" ctrl_c
 check "lab down clears what kill -9 left of lab up" kill_9
+check "if the daemon crashes, lab up says how, and leaves nothing" crash
 check "a daemon rebuilds a broken lab from the store" rebuilds_from_the_store
 check "36 hosts all talk, and need no room in the shared neighbour table" neighbours
 guest_check "inserter auto works, and says why if it passes over the module" says_which_inserter

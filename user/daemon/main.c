@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <getopt.h>
 #include <sys/syscall.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "cluster/daemon.h"
@@ -71,6 +72,38 @@ static int tell(const struct error *outcome)
 	return outcome->status;
 }
 
+/* The last line that a file has after @start, to be freed; NULL if there is none. */
+static char *last_line(const char *path, off_t start)
+{
+	FILE *file = fopen(path, "re");
+	char line[200], *last = NULL;
+
+	if (!file)
+		return NULL;
+	fseeko(file, start, SEEK_SET);
+	while (fgets(line, sizeof(line), file)) {
+		free(last);
+		last = xasprintf("%.*s", (int)strcspn(line, "\n"), line);
+	}
+	fclose(file);
+	return last;
+}
+
+/* This quotes the log and does not name it: a `lab up` or `host add` that fails removes it. */
+static void explain_death(pid_t child, const char *log, off_t log_start, struct error *err)
+{
+	int status = 0;
+	char *last;
+
+	waitpid(child, &status, 0);
+	last = last_line(log, log_start);
+	error_set(err, 1, 0,
+		  "the daemon ended while it started (%s)%s%s; run mcastctl doctor, and try again",
+		  WIFSIGNALED(status) ? strsignal(WTERMSIG(status)) : "it gave up",
+		  last ? ", after logging: " : "", last ?: "");
+	free(last);
+}
+
 /*
  * Go on in a child that holds nothing of the caller's. The parent stays until the child writes
  * the outcome to the descriptor that this returns.
@@ -79,6 +112,7 @@ static int detach(const char *fabric, struct error *err)
 {
 	struct path log = run_path(fabric, "log");
 	int ends[2], null, out;
+	off_t log_start;
 	pid_t child;
 
 	syscall(SYS_close_range, STDERR_FILENO + 1, ~0U, 0);
@@ -86,13 +120,14 @@ static int detach(const char *fabric, struct error *err)
 	out = open(log.text, O_WRONLY | O_CREAT | O_APPEND, 0600);
 	if (null < 0 || out < 0 || pipe2(ends, O_CLOEXEC))
 		return fail_errno(err, errno, "cannot open %s", log.text);
+	log_start = lseek(out, 0, SEEK_END);
 	child = fork();
 	if (child < 0)
 		return fail_errno(err, errno, "cannot fork");
 	if (child) {
 		close(ends[1]);
 		if (read(ends[0], err, sizeof(*err)) != sizeof(*err))
-			error_set(err, 1, 0, "the daemon ended while it started; see %s", log.text);
+			explain_death(child, log.text, log_start, err);
 		exit(tell(err));
 	}
 

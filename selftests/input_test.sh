@@ -68,6 +68,7 @@ check_table rejects <<'END'
 1|cannot run no-such-program|lab exec h1 no-such-program
 2|no object "grou"; see|grou show
 2|"-x" is unknown; see|-x stats
+2|option -j comes too late; put it before group|group show -j
 END
 
 check_table makes_no_lab <<'END'
@@ -93,6 +94,13 @@ every_object_has_help() {
 		contains "$(mcastctl "$object" help)" "Usage: mcastctl $object"
 	done
 	contains "$(mcastd --help)" "Usage: mcastd"
+}
+
+options() {
+	prepare
+	refused 2 '"-xF" is unknown; see' mcastd -xF
+	refused 2 '"-f" needs a value; see' mcastd -F -f
+	same "$(mc lab exec h1 echo -j)" -j
 }
 
 # Through a descriptor, as the build folder may be closed to others.
@@ -206,6 +214,7 @@ down_with_a_bad_store() {
 
 DAMAGED='is damaged.*; restore it'
 check "every object has help" every_object_has_help
+check "mcastd names a bad option, and lab exec leaves a command its own" options
 check "without root, only plan works" no_root
 check "a second daemon is refused, and a missing one named" no_daemon
 check "a full map refuses a group, and takes it once there is room" full_map

@@ -28,8 +28,7 @@ int pidfile_claim(const char *fabric, struct error *err)
 	while (fcntl(fd, F_SETLK, &lock)) {
 		if (clock_ms() > deadline) {
 			close(fd);
-			return fail(err,
-				    "the daemon of lab %s is running, as process %d; end it first",
+			return fail(err, "the daemon of %s is running, as process %d; end it first",
 				    fabric, pidfile_holder(fabric));
 		}
 		poll(NULL, 0, 1);

@@ -57,4 +57,4 @@ static int run(const struct session *session, struct args *args, json_t **result
 	return outcome;
 }
 
-const struct object link_object = { "link", "a lab's links", help, run };
+const struct object link_object = { "link", "the links between them", help, run };

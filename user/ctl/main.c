@@ -13,7 +13,7 @@ static void help(void)
 	objects_help(stdout);
 	puts("\n"
 	     "  -j, --json            print results as JSON\n"
-	     "  -f, --fabric FABRIC   which lab (mc)\n"
+	     "  -f, --fabric FABRIC   which fabric (mc)\n"
 	     "  -b, --batch FILE      run a command from each line; - is standard input\n"
 	     "  -V, --version");
 }

@@ -45,4 +45,4 @@ static int run(const struct session *session, struct args *args, json_t **result
 	return 0;
 }
 
-const struct object node_object = { "node", "a lab's hosts and switches", help, run };
+const struct object node_object = { "node", "the hosts and switches", help, run };

@@ -39,6 +39,24 @@ bool asks_for_help(const struct args *args)
 	return args_take(&rest, "help") || args_take(&rest, "--help") || args_take(&rest, "-h");
 }
 
+/* Else it would be taken for a keyword, a group or a host, with an error that misleads. */
+static int refuse_late_option(const struct object *object, struct args args, struct error *err)
+{
+	static const char *const options[] = { "-j", "--json", "-f", "--fabric" };
+	const char *word;
+
+	if (object == &lab_object && args_take(&args, "exec"))
+		return 0;
+	while ((word = args_next(&args))) {
+		for (size_t i = 0; i < ARRAY_SIZE(options); i++) {
+			if (strcmp(word, options[i]) == 0)
+				return fail_usage(err, "option %s comes too late; put it before %s",
+						  word, object->name);
+		}
+	}
+	return 0;
+}
+
 int command_run(const struct session *session, struct args args, struct error *err)
 {
 	const struct object *object = object_take(&args, err);
@@ -50,7 +68,7 @@ int command_run(const struct session *session, struct args args, struct error *e
 		object->help(stdout);
 		return 0;
 	}
-	if (object->run(session, &args, &result, err))
+	if (refuse_late_option(object, args, err) || object->run(session, &args, &result, err))
 		return -1;
 	if (result)
 		output_print(session, result);

@@ -17,7 +17,7 @@
 static const char usage[] =
 	"Usage: mcastd [-f FABRIC] [--foreground] [--metrics [ADDRESS:]PORT]\n\n"
 	"Start the daemon of a lab or of this machine again, and return once it serves.\n\n"
-	"  -f, --fabric FABRIC   which lab (mc)\n"
+	"  -f, --fabric FABRIC   which fabric (mc)\n"
 	"  -F, --foreground      stay, and log to standard error\n"
 	"  -m, --metrics PORT    serve Prometheus metrics, on loopback or at ADDRESS:PORT\n"
 	"  -V, --version\n";
@@ -40,7 +40,8 @@ static int parse_options(int argc, char **argv, struct options *options, struct 
 	struct args rest;
 	int option;
 
-	while ((option = getopt_long(argc, argv, "+:f:Fm:hV", known, NULL)) != -1) {
+	for (int at = optind; (option = getopt_long(argc, argv, "+:f:Fm:hV", known, NULL)) != -1;
+	     at = optind) {
 		if (option == 'f') {
 			options->fabric = optarg;
 		} else if (option == 'F') {
@@ -52,8 +53,8 @@ static int parse_options(int argc, char **argv, struct options *options, struct 
 			fputs(option == 'h' ? usage : "mcastd " SRMCAST_VERSION "\n", stdout);
 			exit(EXIT_SUCCESS);
 		} else {
-			return fail_usage(err, "bad option \"%.64s\"; see mcastd --help",
-					  argv[optind - 1]);
+			return fail_usage(err, "option \"%.64s\" %s; see mcastd --help", argv[at],
+					  option == ':' ? "needs a value" : "is unknown");
 		}
 	}
 	rest = (struct args){ argc - optind, argv + optind };

@@ -152,7 +152,9 @@ batch_text() {
 group add 239.8.0.2 source h1 \
 	members "h3"   # a comment
   group join '239.8.0.2' h4
-group leave 239.8.0.2 h3
+group leave\
+	239.8.0.2 h2,\
+h3
 group show 239.8.0.2
 group del 239.8.0.2
 END
@@ -221,6 +223,7 @@ check "a full map refuses a group, and takes it once there is room" full_map
 check "a result that cannot be written is a failure" full_disk
 check "a batch may have comments, quotes and continued lines" batch_as cat
 check "a batch may have a byte-order mark, CRLF and no last line end" batch_as as_windows
+check "a batch may have blanks after its backslashes" batch_as sed 's/\\$/& /'
 check "a batch may be UTF-16" batch_as iconv -t UTF-16
 check "a batch with an unknown host changes nothing" batch_fails 1 h99 'group join 239.8.0.2 h99'
 check "a batch with an unknown object changes nothing" batch_fails 2 'no object' 'grope show'

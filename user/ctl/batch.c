@@ -25,16 +25,27 @@ struct scanner {
 	u32 number;
 };
 
+/* A backslash that ends a line. Blanks after it cannot be seen, so they do not count. */
+static bool skip_continuation(struct scanner *scanner)
+{
+	char *end;
+
+	if (*scanner->at != '\\')
+		return false;
+	end = scanner->at + 1 + strspn(scanner->at + 1, BLANKS);
+	if (*end != '\n')
+		return false;
+	scanner->at = end + 1;
+	scanner->number++;
+	return true;
+}
+
 /* Skip blanks, continued line ends and a comment. */
 static void skip_blanks(struct scanner *scanner)
 {
-	for (;;) {
+	do
 		scanner->at += strspn(scanner->at, BLANKS);
-		if (scanner->at[0] != '\\' || scanner->at[1] != '\n')
-			break;
-		scanner->at += 2;
-		scanner->number++;
-	}
+	while (skip_continuation(scanner));
 	if (*scanner->at == '#')
 		scanner->at = strchrnul(scanner->at, '\n');
 }
@@ -44,7 +55,10 @@ static int cut_word(struct scanner *scanner, struct error *err)
 {
 	char *out = scanner->at, quote = 0, c;
 
-	for (; (c = *scanner->at) && c != '\n' && (quote || !strchr(BLANKS, c)); scanner->at++) {
+	while ((c = *scanner->at) && c != '\n' && (quote || !strchr(BLANKS, c))) {
+		if (skip_continuation(scanner))
+			continue;
+		scanner->at++;
 		if (c == quote)
 			quote = 0;
 		else if (!quote && (c == '"' || c == '\''))

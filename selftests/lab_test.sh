@@ -159,7 +159,7 @@ crash() {
 	done
 	printf 'first words\nlast words\n' >>"$RUN/$FABRIC/log"
 	kill -KILL "$(<"$RUN/$FABRIC/pid")"
-	wait $up
+	wait "$up"
 	nothing_is_left
 }
 

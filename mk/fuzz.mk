@@ -7,12 +7,20 @@ FUZZ_FLAGS := -O1 -gline-tables-only -fsanitize=address,undefined -fno-sanitize-
 	-fsanitize-recover=pointer-overflow
 FUZZ_NAMES := $(patsubst selftests/fuzz/%_fuzz.c,%,$(wildcard selftests/fuzz/*_fuzz.c))
 FUZZERS := $(FUZZ_NAMES:%=$(BUILD)/fuzz/%_fuzz)
-FUZZ_SHARED := selftests/fuzz/fuzz.c $(LIB_SOURCES) \
+FUZZ_SHARED := selftests/fuzz/fuzz.c selftests/fuzz/script.c $(LIB_SOURCES) \
 	$(filter-out %/main.c,$(wildcard user/bench/*.c user/ctl/*.c user/daemon/*.c))
 FUZZ_WRAP_command := text_read workload_new
 FUZZ_WRAP_import := require_root fabric_is_machine control_call
 FUZZ_WRAP_heartbeat := recvfrom
 FUZZ_WRAP_control := server_start
+FUZZ_WRAP_saved := json_load_file
+FUZZ_WRAP_etcd := clock_gettime
+FUZZ_WRAP_cluster := clock_gettime recvfrom dataplane_open dataplane_close hold_start listener_start
+# These do nothing, and return 0.
+FUZZ_MUTE_cluster := bpf_map_update_elem devices_remove hold_release hold_stop listener_ask \
+	listener_restore listener_stop $(addprefix dataplane_,start detach collect remove_plan \
+	set_listener plan_traffic host_stats port_stats add_endpoint remove_endpoint)
+FUZZ_MUTE_etcd := loop_timer_seen
 
 fuzz_objects = $(patsubst %.c,$(BUILD)/fuzz/%.o,$(1))
 
@@ -36,4 +44,5 @@ $(BUILD)/fuzz/libfuzz.a: $(call fuzz_objects,$(FUZZ_SHARED))
 
 $(FUZZERS): $(BUILD)/fuzz/%_fuzz: $(BUILD)/fuzz/selftests/fuzz/%_fuzz.o $(BUILD)/fuzz/libfuzz.a
 	$(CLANG) $(FUZZ_FLAGS) -fsanitize=fuzzer -o $@ $^ $(LDLIBS) \
-		$(foreach name,draft_begin $(FUZZ_WRAP_$*),-Xlinker --wrap=$(name))
+		$(foreach name,draft_begin $(FUZZ_WRAP_$*) $(FUZZ_MUTE_$*),-Xlinker --wrap=$(name)) \
+		$(foreach name,$(FUZZ_MUTE_$*),-Xlinker --defsym=__wrap_$(name)=fuzz_nothing)

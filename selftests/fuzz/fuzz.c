@@ -76,6 +76,11 @@ void fuzz_isolate(void)
 	setenv("SRMCAST_STATE_DIR", "/run/state", 1);
 }
 
+int fuzz_nothing(void)
+{
+	return 0;
+}
+
 typeof(draft_begin) __real_draft_begin, __wrap_draft_begin;
 
 /* Large graphs are lawful, but would take all the time and show the parsers nothing new. */

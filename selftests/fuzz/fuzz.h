@@ -31,4 +31,7 @@ const char *fuzz_file(const void *data, size_t size);
 /* As root, move to an empty network namespace and a /run of our own. */
 void fuzz_isolate(void);
 
+/* Stands in for the functions that mk/fuzz.mk mutes. */
+int fuzz_nothing(void);
+
 #endif

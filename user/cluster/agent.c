@@ -95,13 +95,12 @@ static void recall(struct cluster *cluster)
 static int replace_dataplane(struct cluster *cluster, struct view *view, struct error *err)
 {
 	struct channel *channel;
-	static bool recalled;
 
 	if (open_dataplane(cluster, view, err) || endpoints_refill(cluster, err))
 		return -1;
-	if (!recalled)
+	if (!cluster->recalled)
 		recall(cluster);
-	recalled = true;
+	cluster->recalled = true;
 	endpoints_step(cluster);
 	TAILQ_FOREACH(channel, &cluster->model.channels, all) {
 		if (routes_apply(cluster, channel, true, err) ||

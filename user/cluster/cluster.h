@@ -40,6 +40,7 @@ struct cluster {
 	struct hold *hold;
 	struct error trouble; /* of the last attempt to open it */
 	u64 retry_at;
+	bool recalled; /* what an earlier daemon had learned */
 	struct endpoint endpoint[SRM_ENDPOINTS_MAX];
 };
 

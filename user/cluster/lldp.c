@@ -79,19 +79,24 @@ static void note_failure(bool failing)
 	lldp.failing = failing;
 }
 
-static void finish(void)
+static void take_answer(const char *text, size_t size)
 {
-	json_t *answer = json_loadb(lldp.text, lldp.size, 0, NULL);
+	json_t *answer = json_loadb(text, size, 0, NULL);
 
-	close(lldp.pipe.fd);
-	kill(lldp.child, SIGKILL);
-	waitpid(lldp.child, NULL, 0);
-	lldp.child = 0;
-	lldp.size = 0;
 	note_failure(!first(answer, "lldp"));
 	if (!lldp.failing && cluster_enrolled(lldp.cluster))
 		publish_cabling(lldp.cluster, json_object_get(first(answer, "lldp"), "interface"));
 	json_decref(answer);
+}
+
+static void finish(void)
+{
+	close(lldp.pipe.fd);
+	kill(lldp.child, SIGKILL);
+	waitpid(lldp.child, NULL, 0);
+	take_answer(lldp.text, lldp.size);
+	lldp.child = 0;
+	lldp.size = 0;
 }
 
 static void receive(struct watch *watch)

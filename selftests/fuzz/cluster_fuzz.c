@@ -1,0 +1,226 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A machine's daemon, with a store in memory and no kernel. "KEY VALUE" puts a record, "KEY" deletes
+ * one, and an empty line lets the daemon act. "mcastctl WORDS" is a command. The machine is the host
+ * h1, unless the input has "lldpcli OUTPUT": then it is the switch s1.
+ */
+#include "script.h"
+
+#include "cluster/cluster.c" /* NOLINT(bugprone-suspicious-include) */
+#include "cluster/lldp.c"    /* NOLINT(bugprone-suspicious-include) */
+#include "cluster/link.h"
+#include "dataplane/internal.h"
+
+#define LEASE 1
+#define STEPS_MAX 100
+
+static struct kv store;
+
+static struct pending {
+	struct kv_txn txn;
+	kv_done_t done;
+	void *data;
+} * pending;
+static u32 pendings;
+
+static void put(const char *key, const char *value, u64 lease)
+{
+	const struct kv_item *old = kv_get(&store, key);
+
+	store.revision++;
+	kv_mirror(&store,
+		  (struct kv_item){ xasprintf("%s", key), value ? xasprintf("%s", value) : NULL,
+				    old ? old->created : store.revision, store.revision, lease });
+}
+
+static void commit(struct kv *kv UNUSED, struct kv_txn *txn, kv_done_t done, void *data)
+{
+	APPEND(pending, pendings, (struct pending){ *txn, done, data });
+	*txn = (struct kv_txn){};
+}
+
+static void campaign(struct kv *kv UNUSED, const char *value)
+{
+	put(KV_ELECTION "1", value, LEASE);
+}
+
+/* Returns false if the daemon had nothing to write. */
+static bool carry_out(void)
+{
+	bool any = pendings;
+
+	for (u32 i = 0; i < pendings; i++) {
+		struct pending one = pending[i];
+
+		for (const struct kv_op *op = one.txn.op; op < one.txn.op + one.txn.ops; op++)
+			put(op->key, op->value, op->leased ? LEASE : 0);
+		kv_txn_clear(&one.txn);
+		if (one.done)
+			one.done(one.data, KV_DONE, NULL);
+	}
+	free(pending);
+	pending = NULL;
+	pendings = 0;
+	return any;
+}
+
+/* No store may keep a daemon writing for ever. */
+static void come_to_rest(void)
+{
+	u32 steps = 0;
+
+	script_ms += HOUSEKEEPING_MS;
+	agent_keep_house(&self);
+	do {
+		check(steps++ < STEPS_MAX);
+		step(&self);
+	} while (carry_out());
+}
+
+typeof(dataplane_open) __wrap_dataplane_open;
+typeof(dataplane_close) __wrap_dataplane_close;
+
+static int set_plan(struct inserter *inserter UNUSED, const struct inserter_plan *plan,
+		    struct error *err UNUSED)
+{
+	check(plan->host == self.node);
+	for (u32 i = 0; i < plan->copies; i++)
+		check(plan->copy[i].ifindex == self.devices.port[0].ifindex);
+	return 0;
+}
+
+/* Enough of one to turn plans into frames and entries. */
+struct dataplane *__wrap_dataplane_open(const struct site *site, const struct fabric *fabric UNUSED,
+					const struct dataplane_config *config UNUSED,
+					struct error *err UNUSED)
+{
+	static struct inserter inserter = { .set = set_plan };
+	struct dataplane *dataplane = xcalloc(1, sizeof(*dataplane));
+
+	dataplane->site = site;
+	dataplane->inserter = &inserter;
+	dataplane->entries = entries_new(site, -1, 0, &dataplane->inherited_tree_id);
+	return dataplane;
+}
+
+void __wrap_dataplane_close(struct dataplane *dataplane)
+{
+	entries_free(dataplane->entries);
+	free(dataplane);
+}
+
+void *__wrap_hold_start(void), *__wrap_listener_start(void);
+int __wrap_recvfrom(void);
+
+void *__wrap_hold_start(void)
+{
+	return &self;
+}
+
+void *__wrap_listener_start(void)
+{
+	return &self;
+}
+
+int __wrap_recvfrom(void)
+{
+	return -1;
+}
+
+static void command(const char *words)
+{
+	static const struct service service = { cluster_commands, &self };
+	char *request = xasprintf("{\"version\": 1}\n%s\n", words);
+	char *text = request_answer(&service, request, strlen(request));
+	json_t *reply = text ? json_loads(text, 0, NULL) : NULL;
+
+	check(!text || !json_object_get(reply, "result") != !json_object_get(reply, "error"));
+	if (draft.change && json_object_get(reply, "result"))
+		change_commit(&self.model, draft.change, NULL, NULL);
+	json_decref(draft.change);
+	draft = (struct draft_change){};
+	carry_out();
+	json_decref(reply);
+	free(text);
+	free(request);
+}
+
+static void line(const char *word, const char *text)
+{
+	if (!*word) {
+		come_to_rest();
+	} else if (text && !strcmp(word, "mcastctl")) {
+		command(text);
+	} else if (text && !strcmp(word, "lldpcli")) {
+		lldp.cluster = &self;
+		take_answer(text, strlen(text));
+	} else {
+		/* So alive/h1 and election/1 are this daemon's. */
+		put(word, text, word[strlen(word) - 1] - '0');
+	}
+}
+
+static void start(bool is_switch)
+{
+	static struct link ports[] = { { "p0", 1 }, { "p1", 2 }, { "p2", 3 } };
+
+	store = (struct kv){ "memory",
+			     commit,
+			     campaign,
+			     { changed, settled },
+			     .revision = store.revision + 1,
+			     .lease = LEASE };
+	self = (struct cluster){ .fabric = "fuzz",
+				 .devices = { own_netns(), is_switch ? ARRAY_SIZE(ports) : 1,
+					      ports },
+				 .wake.fd = -1 };
+	if (is_switch)
+		self.config = (struct machine_config){ NULL, "p0,p1,p2", "s1", "10.8.0.1" };
+	else
+		self.config = (struct machine_config){ "p0", NULL, "h1", "10.1.1.2" };
+	model_init(&self.model);
+	self.model.kv = &store;
+}
+
+static void stop(void)
+{
+	struct channel *channel;
+	struct error err;
+
+	kv_mirror_all(&store, NULL, 0);
+	come_to_rest();
+	kv_mirror_all(&store, NULL, 0);
+	check(!self.dataplane || !agent_remove(&self, &err));
+	while ((channel = TAILQ_FIRST(&self.model.channels))) {
+		routes_sweep(&self, channel);
+		channel_free(&self.model, channel);
+	}
+	model_drop_views(&self.model, NULL);
+	check(!self.model.views);
+	free(self.model.view);
+	json_decref(self.model.records);
+	json_decref(self.model.generations);
+}
+
+int LLVMFuzzerInitialize(int *argc UNUSED, char ***argv UNUSED)
+{
+	fuzz_isolate();
+	json_object_seed(1);
+	return 0;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+	static const char *const shows[] = {
+		"[\"group\", \"show\"]", "[\"host\"]",	"[\"link\"]",
+		"[\"endpoint\"]",	 "[\"stats\"]", "[\"export\"]"
+	};
+
+	start(memmem(data, size, "lldpcli", strlen("lldpcli")));
+	script_run(data, size, line);
+	come_to_rest();
+	for (size_t i = 0; i < ARRAY_SIZE(shows); i++)
+		command(shows[i]);
+	stop();
+	return 0;
+}

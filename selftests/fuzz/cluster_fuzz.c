@@ -97,6 +97,8 @@ struct dataplane *__wrap_dataplane_open(const struct site *site, const struct fa
 	static struct inserter inserter = { .set = set_plan };
 	struct dataplane *dataplane = xcalloc(1, sizeof(*dataplane));
 
+	check(topo_is_host(site->topo, self.node) == !!self.config.dev);
+	check(topo_degree(site->topo, self.node) == self.devices.ports);
 	dataplane->site = site;
 	dataplane->inserter = &inserter;
 	dataplane->entries = entries_new(site, -1, 0, &dataplane->inherited_tree_id);

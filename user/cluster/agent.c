@@ -28,7 +28,7 @@ static struct site *site_new(const struct view *view, u32 self, const struct dev
 	site->node[self].app_ifindex = devices->app_ifindex;
 	site->node[self].hook_ifindex = devices->stub_ifindex;
 	site->node[self].entry_ifindex = devices->entry_ifindex;
-	for (u32 port = 0; port < MIN(topo_degree(topo, self), devices->ports); port++) {
+	for (u32 port = 0; port < devices->ports; port++) {
 		struct site_port *place = &site->port[topo->first_port[self] + port];
 
 		place->ifindex = devices->port[port].ifindex;
@@ -130,8 +130,8 @@ static void follow_view(struct cluster *cluster)
 	struct view *view = model_view(&cluster->model);
 	struct error err;
 
-	if (!view || view == cluster->view || clock_ms() < cluster->retry_at ||
-	    !cluster_enrolled(cluster) || topo_find(view->topo, cluster->config.name) == NO_NODE)
+	if (view == cluster->view || clock_ms() < cluster->retry_at || !cluster_enrolled(cluster) ||
+	    !cluster_is_in(cluster, view))
 		return;
 	cluster->trouble.status = 0;
 	if (replace_dataplane(cluster, view, &err)) {

@@ -87,23 +87,32 @@ void model_queue_all(struct model *model, enum reader reader)
 		channel_queue(model, channel, reader);
 }
 
+static bool unpack_in(const struct view *view, struct route *route)
+{
+	size_t size = 0;
+	u8 *packed = base64_decode(record_text(route->record, "plan"), &size);
+	struct error err;
+	bool whole = packed && !plan_unpack(view->topo, packed, size, &route->plan, &err);
+
+	free(packed);
+	if (!whole || route->plan.source == topo_find(view->topo, route->source))
+		return whole;
+	plan_free(&route->plan);
+	return false;
+}
+
 bool route_unpack(struct model *model, struct route *route)
 {
 	struct view *view;
-	struct error err;
-	size_t size = 0;
-	u8 *packed;
 
 	if (route->view)
 		return true;
 	view = model_view_of(model, record_number(route->record, "view"));
-	packed = view ? base64_decode(record_text(route->record, "plan"), &size) : NULL;
-	if (packed && !plan_unpack(view->topo, packed, size, &route->plan, &err)) {
+	if (view && unpack_in(view, route)) {
 		route->view = view;
 		view->routes++;
 		tables_acquire(view->planning.tables, &route->plan);
 	}
-	free(packed);
 	return route->view;
 }
 

@@ -29,14 +29,19 @@ bool cluster_enrolled(const struct cluster *cluster)
 	return strcmp(record_text(record, "address"), cluster->config.address) == 0;
 }
 
+bool cluster_is_in(const struct cluster *cluster, const struct view *view)
+{
+	u32 node = view ? topo_find(view->topo, cluster->config.name) : NO_NODE;
+
+	return node != NO_NODE && topo_is_host(view->topo, node) == !!cluster->config.dev &&
+	       topo_degree(view->topo, node) == cluster->devices.ports;
+}
+
 /* A machine is heard only while it forwards. With no view yet, somebody must lead to make one. */
 static bool takes_part(struct cluster *cluster)
 {
-	const struct view *view = model_view(&cluster->model);
-
 	return cluster_enrolled(cluster) &&
-	       (cluster->dataplane || !view ||
-		topo_find(view->topo, cluster->config.name) == NO_NODE);
+	       (cluster->dataplane || !cluster_is_in(cluster, model_view(&cluster->model)));
 }
 
 static void step(struct cluster *cluster)

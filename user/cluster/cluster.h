@@ -50,6 +50,8 @@ struct cluster {
 void cluster_wake(struct cluster *cluster);
 /* Whether the store has this machine. */
 bool cluster_enrolled(const struct cluster *cluster);
+/* Whether @view, which may be NULL, has it as it is now: it may have been enrolled afresh. */
+bool cluster_is_in(const struct cluster *cluster, const struct view *view);
 
 /* publish.c: this machine's own keys. The last word on each is written until it sticks. */
 

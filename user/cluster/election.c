@@ -11,7 +11,7 @@
 
 PRINTF_LIKE(2) static const struct kv_item *item_of(const struct model *model, const char *key, ...)
 {
-	char name[256];
+	char name[KEY_SIZE];
 	va_list args;
 
 	va_start(args, key);

@@ -29,7 +29,7 @@ static struct {
 /* @record is let go of. Returns false if the turn is full. */
 PRINTF_LIKE(3) static bool add(struct turn *turn, json_t *record, const char *key, ...)
 {
-	char name[256];
+	char name[KEY_SIZE];
 	struct kv_op op = { name, record ? record_format(record) : NULL };
 	va_list args;
 	bool added;

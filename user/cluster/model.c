@@ -183,7 +183,7 @@ static json_t *parse_record(const char *key, const struct kv_item *item)
 {
 	json_t *record = item ? json_loads(item->value, 0, NULL) : NULL;
 
-	if (!item || record_number(record, "version") == RECORD_VERSION)
+	if (!item || (record_number(record, "version") == RECORD_VERSION && strlen(key) < KEY_SIZE))
 		return record;
 	log_line("passing over %.200s in the store: it is damaged, or of a later release", key);
 	json_decref(record);

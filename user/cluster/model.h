@@ -34,6 +34,7 @@
 #include "store/group.h"
 
 #define RECORD_VERSION 1
+#define KEY_SIZE 256 /* a key that does not fit is none of ours, and is passed over */
 
 struct route {
 	char *key;

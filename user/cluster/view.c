@@ -40,6 +40,11 @@ static int read_graph(struct view *view, struct error *err)
 	view->address = xcalloc(topo->nodes, sizeof(*view->address));
 	for (u32 node = 0; node < topo->nodes; node++)
 		read_node(view, node, json_array_get(nodes, node), &ports);
+	/* Plans move from view to view with their hosts' port numbers unchanged. */
+	for (u32 host = 0; host < topo->hosts; host++) {
+		if (topo_degree(topo, host) != 1)
+			return fail(err, "a host of the view does not have one uplink");
+	}
 	return topo_finish(topo, err);
 }
 

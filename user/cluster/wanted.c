@@ -123,7 +123,7 @@ struct wanted wanted_new(const struct model *model, const struct view *view,
 
 	if (is_broadcast(&channel->id))
 		room -= MIN(room, BROADCAST_BYTES);
-	wanted.encoding.header_budget = MIN(wanted.encoding.header_budget, room);
+	wanted.encoding.header_budget = MIN(wanted.encoding.header_budget, MAX(room, 1));
 	/* The switches that a scheme needs may have left since it was chosen. */
 	if (planner_check(view->topo, &wanted.encoding, &err))
 		wanted.encoding.scheme = SCHEME_AUTO;

@@ -2,9 +2,7 @@
 # A libFuzzer target for each selftests/fuzz/*_fuzz.c, under ASan and UBSan. `make fuzz` runs each
 # for FUZZ_SECONDS, and `make fuzz-NAME` one. What they learn stays in $(BUILD)/fuzz/corpus.
 FUZZ_SECONDS ?= 600
-# Pointer overflow is only logged: older clang counts NULL + 0, the end of an empty array, as one.
-FUZZ_FLAGS := -O1 -gline-tables-only -fsanitize=address,undefined -fno-sanitize-recover=all \
-	-fsanitize-recover=pointer-overflow
+FUZZ_FLAGS := -O1 -gline-tables-only -fsanitize=address,undefined -fno-sanitize-recover=all
 FUZZ_NAMES := $(patsubst selftests/fuzz/%_fuzz.c,%,$(wildcard selftests/fuzz/*_fuzz.c))
 FUZZERS := $(FUZZ_NAMES:%=$(BUILD)/fuzz/%_fuzz)
 FUZZ_SHARED := selftests/fuzz/fuzz.c selftests/fuzz/script.c $(LIB_SOURCES) \

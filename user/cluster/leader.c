@@ -86,7 +86,7 @@ static void tidy(struct turn *turn)
 /* Ids go round, so the last is the one that is furthest ahead by less than half a turn. */
 static void note_tree_ids(struct turn *turn, const struct plan *plan)
 {
-	for (const struct plan_copy *copy = plan->copy; copy < plan->copy + plan->copies; copy++) {
+	for_each_item(copy, plan->copy, plan->copies) {
 		if (copy->tree_id &&
 		    ((copy->tree_id - turn->tree_id) & SRM_TREE_ID_MAX) < SRM_TREE_ID_MAX / 2)
 			turn->tree_id = copy->tree_id;

@@ -186,7 +186,7 @@ static json_t *report_relays(const struct route *route)
 	const struct plan *plan = &route->plan;
 	json_t *rows = json_array(), *targets = NULL;
 
-	for (const struct plan_copy *copy = plan->copy; copy < plan->copy + plan->copies; copy++) {
+	for_each_item(copy, plan->copy, plan->copies) {
 		for (u32 i = 0; i < copy->relays; i++) {
 			const struct plan_relay *relay = &copy->relay[i];
 

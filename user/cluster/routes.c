@@ -46,7 +46,7 @@ bool route_is_confirmed(const struct model *model, const struct route *route)
 	const struct topo *topo = route->view->topo;
 	const struct plan *plan = &route->plan;
 
-	for (const struct plan_copy *copy = plan->copy; copy < plan->copy + plan->copies; copy++) {
+	for_each_item(copy, plan->copy, plan->copies) {
 		for (u32 i = 0; i < copy->relays; i++) {
 			if (!has_confirmed(model, route, copy->relay[i].host))
 				return false;

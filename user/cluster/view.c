@@ -142,7 +142,7 @@ struct plan view_translate(const struct view *from, const struct plan *plan, con
 {
 	struct plan new = { .source = renumber(from, plan->source, to), .scheme = plan->scheme };
 
-	for (const struct plan_copy *old = plan->copy; old < plan->copy + plan->copies; old++) {
+	for_each_item(old, plan->copy, plan->copies) {
 		if (old->to == NO_NODE || renumber(from, old->to, to) < to->topo->hosts)
 			APPEND(new.copy, new.copies, translate_copy(from, old, to));
 	}

@@ -197,8 +197,7 @@ static bool demote(const struct wanted *wanted, const struct topo *topo, struct 
 		leaf = find_leaf(wanted, topo, plan, down);
 		if (leaf == NO_NODE)
 			return false;
-		for (struct plan_copy *copy = plan->copy; copy < plan->copy + plan->copies;
-		     copy++) {
+		for_each_item(copy, plan->copy, plan->copies) {
 			swap(&copy->to, down, leaf);
 			for (u32 r = 0; r < copy->relays; r++) {
 				swap(&copy->relay[r].host, down, leaf);

@@ -55,7 +55,7 @@ u32 plan_depth(const struct plan *plan)
 {
 	u32 depth = 0;
 
-	for (const struct plan_copy *copy = plan->copy; copy < plan->copy + plan->copies; copy++)
+	for_each_item(copy, plan->copy, plan->copies)
 		depth = MAX(depth, copy->relays ? copy->hop_limit + 1U : 1);
 	return depth;
 }

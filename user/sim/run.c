@@ -169,7 +169,7 @@ static void in_parallel(struct run *run, void (*step)(struct worker *, u32 first
 static void enter_plan(struct run *run, struct plan *plan)
 {
 	tables_acquire(run->tables, plan);
-	for (const struct plan_copy *copy = plan->copy; copy < plan->copy + plan->copies; copy++) {
+	for_each_item(copy, plan->copy, plan->copies) {
 		for (u32 i = 0; i < copy->entries; i++) {
 			u32 used = tables_used(run->tables, copy->entry[i].node);
 

@@ -59,10 +59,10 @@ static int save_group(struct store *store, const char *address, const struct gro
 	struct blob filters = {}, senders = {};
 	int result;
 
-	for (const struct member_filter *f = group->filter; f < group->filter + group->filters; f++)
+	for_each_item(f, group->filter, group->filters)
 		put_item(&filters, (struct item){ f->host, f->exclude,
 						  f->count * sizeof(*f->source), f->source });
-	for (const struct sender *s = group->sender; s < group->sender + group->senders; s++)
+	for_each_item(s, group->sender, group->senders)
 		put_item(&senders, (struct item){ s->host, s->flags, s->size, s->packed });
 	result = sql_run(store, err,
 			 "INSERT INTO groups VALUES (?, ?, ?3, ?4, ?5, ?6, ?7, ?8)"

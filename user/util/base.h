@@ -41,6 +41,10 @@ __attribute__((returns_nonnull)) void *grow(void *array, size_t count, size_t si
 		(array)[(count)++] = __VA_ARGS__;                 \
 	} while (0)
 
+/* An empty array may be NULL, to which C does not allow even 0 to be added. */
+#define for_each_item(item, array, count) \
+	for (typeof(*(array)) *(item) = (array); (item) && (item) < (array) + (count); (item)++)
+
 /* For qsort() and bsearch(). */
 int compare_u32(const void *a, const void *b);
 int compare_u64(const void *a, const void *b);

@@ -29,11 +29,12 @@ fuzz: $(FUZZ_NAMES:%=fuzz-%)
 $(FUZZ_NAMES:%=fuzz-%): fuzz-%: $(BUILD)/fuzz/%_fuzz
 	selftests/fuzz/run $< $(BUILD)/fuzz/corpus/$* -max_total_time=$(FUZZ_SECONDS)
 
-$(BUILD)/fuzz/%.o: %.c
+$(BUILD)/fuzz/%.o: %.c | $(SKELETONS)
 	@mkdir -p $(@D)
 	$(CLANG) $(USER_FLAGS) $(FUZZ_FLAGS) -fsanitize=fuzzer-no-link -MMD -MP -c -o $@ $<
 
-$(call fuzz_objects,$(wildcard user/dataplane/*.c)): $(SKELETONS)
+# The skeletons are system headers, which -MMD leaves out.
+$(call fuzz_objects,$(wildcard user/dataplane/*.c) selftests/fuzz/cluster_fuzz.c): $(SKELETONS)
 
 # Thin, so that files of one name in two folders do not replace each other.
 $(BUILD)/fuzz/libfuzz.a: $(call fuzz_objects,$(FUZZ_SHARED))

@@ -143,14 +143,75 @@ finds_a_drop() {
 	fails_with '[.members[] | select(.lost > 0) | [.member, .loss_pct, .mean_us]] == [["h14", 100, null]]' \
 		ping "$GROUP" count 2 interval 1 timeout 300
 	fails_with '.missed == ["h14"] and
-		    [.steps[] | select(.drop) | [.from, .ifname, .node, .arrived, .extra]] ==
-		    [["leaf7", "port1", "h14", false, false]]' trace "$GROUP" timeout 300
+		    [.steps[] | select(.drop) | [.from, .ifname, .node, .arrived, .extra, .drop]] ==
+		    [["leaf7", "port1", "h14", false, false, "send_failed"]]' trace "$GROUP" timeout 300
 	on leaf7 tc qdisc del dev port1 root
 	mc trace "$GROUP" timeout 10000
 }
-check "ping shows a loss, and trace its place" finds_a_drop
+check "ping shows a loss, and trace its place and reason" finds_a_drop
+
+# The place and the reason of each drop that a trace finds.
+drop_places() {
+	{ mc -j trace "$GROUP" timeout 300 || true; } |
+		jq -r '[.steps[] | select(.drop) | "\(.drop_node) \(.drop_ifname) \(.drop)"] | unique[]'
+}
+
+# Every uplink of h1's pod to a core takes nothing, so only the kernel's hash tells which it was.
+finds_a_routers_drop() {
+	local port named counted
+
+	lab_share fat-tree k 4 datapath tc
+	add_group "$GROUP" scheme "$1" degree 2
+	for port in spine{1,2}\ port{2,3}; do
+		on "${port% *}" tc qdisc add dev "${port#* }" root pfifo limit 0
+	done
+	named=$(drop_places)
+	for port in spine{1,2}\ port{2,3}; do
+		[[ $(on "${port% *}" tc -j -s qdisc show dev "${port#* }" root | jq '.[0].drops') == 0 ]] ||
+			counted+="$port send_failed"$'\n'
+		on "${port% *}" tc qdisc del dev "${port#* }" root
+	done
+	same "$named" "${counted%$'\n'}"
+	contains "$named" spine
+}
+check "trace names the router's port that dropped a unicast copy" finds_a_routers_drop unicast
+check "trace names the router's port that dropped an overlay's copy" finds_a_routers_drop overlay
+
+finds_other_losses() {
+	local h14
+
+	lab_share fat-tree k 4 datapath tc
+	add_group "$GROUP" scheme unicast
+	h14=$(node_key h14 ipv4)
+	on leaf7 ip rule add to "$h14" blackhole
+	same "$(drop_places)" "leaf7 null no_route"
+	on leaf7 ip rule del to "$h14" blackhole
+	# A filter's drop is counted at no port.
+	on leaf7 tc filter add dev port1 egress pref 1 bpf direct-action bytecode '1,6 0 0 2'
+	same "$(drop_places)" "null null lost"
+	on leaf7 tc filter del dev port1 egress pref 1
+
+	on leaf7 ip link set port1 down
+	wait_for holds '.[0].unreachable == ["h14"]' group show "$GROUP"
+	fails_with '.missed == ["h14"] and .unreachable == ["h14"]' trace "$GROUP" timeout 300
+	labs_down
+}
+check "trace tells a missing route, a dead link, and a loss that it cannot explain" finds_other_losses
 
 check "trace follows every scheme through XDP" traces fat-tree k 4 datapath xdp
+
+# XDP cannot redirect into a veth that does not poll.
+refused_by_xdp() {
+	require ethtool
+	lab_share fat-tree k 4 datapath xdp
+	add_group "$GROUP"
+	on h14 ethtool -K port0 gro off
+	fails_with '.missed == ["h14"] and all(.steps[]; .extra | not) and
+		    ([.steps[] | select(.drop).node] | . == ["leaf7"] or . == ["h14"])' \
+		trace "$GROUP" timeout 300
+	labs_down
+}
+check "trace shows a copy that XDP could not send as lost, not as extra" refused_by_xdp
 check "trace follows hosts that forward" traces bcube n 4 k 1
 
 # The daemon runs in a namespace with only a loopback device, so that no port can be taken.

@@ -12,7 +12,7 @@
 #define PROBE_BYTES_MAX 65507
 #define PROBES_MAX 100000
 
-/* The daemon's flow_report(), with "group". */
+/* The daemon's flow_report(), with "group" and "unreachable". */
 int flow_ask(const struct session *session, const struct flow_name *name, json_t **flow,
 	     struct error *err);
 

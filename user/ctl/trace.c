@@ -50,8 +50,14 @@ static void print_step(json_t *step)
 		fputs("  delivered", stdout);
 	if (is_set(step, "extra"))
 		printf("  EXTRA%s%s", *drop ? ", dropped: " : "", drop);
+	else if (strcmp(drop, "lost") == 0 && is_set(step, "arrived"))
+		fputs("  LOST here", stdout);
 	else if (strcmp(drop, "lost") == 0)
 		printf("  LOST after %s %s", text_at(step, "from"), text_at(step, "ifname"));
+	else if (*text_at(step, "drop_node"))
+		printf("  DROPPED at %s%s%s: %s (inferred)", text_at(step, "drop_node"),
+		       *text_at(step, "drop_ifname") ? " " : "", text_at(step, "drop_ifname"),
+		       drop);
 	else if (*drop && is_set(step, "arrived"))
 		printf("  DROPPED here: %s", drop);
 	else if (*drop)
@@ -67,15 +73,26 @@ static bool has_later_sibling(json_t *steps, size_t index, u64 depth)
 	return number_at(json_array_get(steps, index), "depth") == depth;
 }
 
+static void print_hosts(json_t *report, const char *key, const char *remark)
+{
+	json_t *hosts = json_object_get(report, key);
+	char *names = output_cell(hosts);
+
+	if (json_array_size(hosts))
+		printf("%s: %s%s\n", key, names, remark);
+	free(names);
+}
+
 static void print_tree(json_t *report)
 {
 	json_t *steps = json_object_get(report, "steps"), *item;
-	bool more[DEPTH_MAX];
+	bool planned =
+		json_array_size(steps) || json_array_size(json_object_get(report, "unreachable"));
+	bool more[DEPTH_MAX] = {};
 	size_t i;
 
 	printf("%s  to %s, scheme %s%s\n", text_at(report, "source"), text_at(report, "group"),
-	       text_at(report, "scheme"), json_array_size(steps) ? "" : "  DROPPED here: no_plan");
-	memset(more, 0, sizeof(more));
+	       text_at(report, "scheme"), planned ? "" : "  DROPPED here: no_plan");
 	json_array_foreach(steps, i, item) {
 		u64 depth = MIN(number_at(item, "depth"), DEPTH_MAX - 1);
 
@@ -85,10 +102,8 @@ static void print_tree(json_t *report)
 		fputs(more[depth] ? "|- " : "`- ", stdout);
 		print_step(item);
 	}
-	json_array_foreach(json_object_get(report, "missed"), i, item)
-		printf("%s%s", i ? "," : "missed: ", json_string_value(item));
-	if (json_array_size(json_object_get(report, "missed")))
-		putchar('\n');
+	print_hosts(report, "missed", "");
+	print_hosts(report, "unreachable", ", cut off by links that are down");
 }
 
 static void print_report(const struct session *session, const struct probe *probe, json_t *steps)
@@ -101,9 +116,10 @@ static void print_report(const struct session *session, const struct probe *prob
 		if (!probe->listener[i].received)
 			json_array_append_new(missed, json_string(name));
 	}
-	report = json_pack("{ss ss ss so? so}", "group", text_at(flow, "group"), "source",
+	report = json_pack("{ss ss ss so? so sO?}", "group", text_at(flow, "group"), "source",
 			   text_at(flow, "source"), "scheme", text_at(flow, "scheme"), "steps",
-			   steps, "missed", missed);
+			   steps, "missed", missed, "unreachable",
+			   json_object_get(flow, "unreachable"));
 	if (session->json)
 		output_print(session, report);
 	else

@@ -15,6 +15,7 @@ static struct {
 	u64 token; /* 0 while none runs */
 	struct srm_trace_event **event;
 	u32 events;
+	struct loss_watch losses;
 } trace;
 
 /* Of those with a plan; or else, in a learned group, a host whose packets have somewhere to go. */
@@ -68,6 +69,7 @@ int trace_run_flow(struct call *call, struct args *args, struct error *err)
 			     &job.audience);
 	json_object_set_new(report, "group",
 			    json_string(group_address_format(&job.group->id.address, address)));
+	json_object_set_new(report, "unreachable", job_report_unreachable(&job));
 	plan_free(&coming);
 	job_end(&job);
 	return call_return(call, report);
@@ -86,6 +88,7 @@ static void forget(void)
 		free(trace.event[--trace.events]);
 	free(trace.event);
 	trace.event = NULL;
+	loss_watch_end(&trace.losses);
 }
 
 static void end(void)
@@ -113,7 +116,9 @@ static int start(struct daemon *daemon, u64 token, struct error *err)
 	if (!trace.dataplane && loop_timer(&trace.timer, err))
 		return -1;
 	trace.dataplane = daemon->dataplane;
-	if (dataplane_trace(trace.dataplane, token, err))
+	forget(); /* of a trace that failed or was abandoned */
+	if (loss_watch_start(&trace.losses, &daemon->lab.site, err) ||
+	    dataplane_trace(trace.dataplane, token, err))
 		return -1;
 	trace.token = token;
 	loop_timer_set(&trace.timer, clock_ms() + TRACE_MS);
@@ -133,7 +138,7 @@ static int stop(struct call *call, struct args *args, u64 token, struct error *e
 	if (begin_flow(&job, daemon, args, &newcomer, err))
 		return -1;
 	dataplane_read_trace(trace.dataplane, keep, NULL);
-	steps = trace_steps(daemon->fabric, &job.old, trace.event, trace.events);
+	steps = trace_steps(daemon->fabric, &job.old, trace.event, trace.events, &trace.losses);
 	job_end(&job);
 	forget();
 	return call_return(call, steps);

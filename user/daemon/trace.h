@@ -4,6 +4,7 @@
 #define SRMCAST_DAEMON_TRACE_H
 
 #include "daemon/daemon.h"
+#include "daemon/trace_loss.h"
 #include "service/request.h"
 
 /* flow ADDRESS [source HOST] [tenant T] */
@@ -14,6 +15,7 @@ int trace_run(struct call *call, struct args *args, struct error *err);
 
 /* The nodes' reports on one packet of @plan, as the steps of a tree in preorder. */
 json_t *trace_steps(const struct fabric *fabric, const struct plan *plan,
-		    struct srm_trace_event *const *event, u32 events);
+		    struct srm_trace_event *const *event, u32 events,
+		    const struct loss_watch *watch);
 
 #endif

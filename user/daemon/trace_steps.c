@@ -10,6 +10,7 @@
 #include "scheme/describe.h"
 
 #define LOST "lost" /* it was sent, and nobody told of it again */
+#define NO_ROUTE "no_route"
 
 struct tracer {
 	const struct fabric *fabric;
@@ -20,6 +21,7 @@ struct tracer {
 	u32 *next;  /* by event: the node's next */
 	bool *used; /* by event */
 	u64 start_ns;
+	const struct loss_watch *watch;
 	const struct plan_copy *copy;
 	json_t *steps;
 };
@@ -121,6 +123,22 @@ static bool follow_copy(struct tracer *tracer, const struct leg *before,
 	return true;
 }
 
+static void explain_loss(const struct tracer *tracer, const struct leg *leg, json_t *step)
+{
+	struct lost_copy copy = { leg->from, leg->port, leg->to, leg->entropy };
+	struct loss loss;
+	bool at_port;
+
+	if (leg->to == NO_NODE || !loss_find(tracer->watch, &copy, &loss))
+		return;
+	at_port = loss.port != NO_NODE;
+	json_object_update_new(step,
+			       json_pack("{ss ss ss?}", "drop",
+					 at_port ? drop_name(SRM_DROP_SEND) : NO_ROUTE, "drop_node",
+					 tracer->topo->name[loss.node], "drop_ifname",
+					 at_port ? lab_ifname(loss.port).text : NULL));
+}
+
 /* The ends that a shared rule or a false positive comes to. */
 static bool is_by_design(u32 reason)
 {
@@ -134,11 +152,13 @@ static bool follow(struct tracer *tracer, const struct leg *leg)
 	u32 index = find_arrival(tracer, leg), position = 0;
 	json_t *step = add_step(tracer, leg, index < tracer->events ? NULL : LOST), *ports;
 	const struct srm_trace_event *arrival;
-	bool needed = false;
+	bool needed = false, silent = true;
 
 	json_object_set_new(step, "arrived", json_boolean(index < tracer->events));
-	if (index == tracer->events)
+	if (index == tracer->events) {
+		explain_loss(tracer, leg, step);
 		return true;
+	}
 	arrival = tracer->event[index];
 	tracer->used[index] = true;
 	add_header(tracer, step, arrival);
@@ -151,6 +171,7 @@ static bool follow(struct tracer *tracer, const struct leg *leg)
 			continue;
 		if (event->kind == SRM_TRACE_ARRIVE)
 			break;
+		silent = false;
 		if (is_about_a_copy(event, arrival->port)) {
 			json_array_append_new(ports, json_integer(event->port));
 			needed |= follow_copy(tracer, leg, event, position++);
@@ -161,6 +182,11 @@ static bool follow(struct tracer *tracer, const struct leg *leg)
 			json_object_set_new(step, "drop", json_string(drop_name(event->reason)));
 			needed |= !is_by_design(event->reason);
 		}
+	}
+	/* XDP reports a copy from its devmap, which a device that refuses XDP never lets run. */
+	if (silent) {
+		json_object_set_new(step, "drop", json_string(LOST));
+		return true;
 	}
 	json_object_set_new(step, "extra", json_boolean(!needed));
 	return needed;
@@ -201,7 +227,8 @@ static void index_events(struct tracer *tracer)
 }
 
 json_t *trace_steps(const struct fabric *fabric, const struct plan *plan,
-		    struct srm_trace_event *const *event, u32 events)
+		    struct srm_trace_event *const *event, u32 events,
+		    const struct loss_watch *watch)
 {
 	struct tracer tracer = { .fabric = fabric,
 				 .topo = fabric->topo,
@@ -211,6 +238,7 @@ json_t *trace_steps(const struct fabric *fabric, const struct plan *plan,
 				 .next = xcalloc(events, sizeof(u32)),
 				 .used = xcalloc(events, sizeof(bool)),
 				 .start_ns = ~0ULL,
+				 .watch = watch,
 				 .steps = json_array() };
 
 	index_events(&tracer);

@@ -198,6 +198,21 @@ finds_other_losses() {
 }
 check "trace tells a missing route, a dead link, and a loss that it cannot explain" finds_other_losses
 
+finds_losses_in_hosts() {
+	lab_share fat-tree k 4 datapath tc
+	add_group "$GROUP"
+	on h7 tc qdisc replace dev eth0 clsact
+	on h7 tc filter add dev eth0 ingress pref 1 bpf direct-action bytecode '1,6 0 0 2'
+	contains "$(mc trace "$GROUP" timeout 300 || true)" "h7  0 B  delivered  LOST here"
+	on h7 tc filter del dev eth0 ingress pref 1
+	on h4 ip link set eth0 down
+	same "$(drop_places)" "h4 eth0 link_down"
+	on h1 ip link set eth0 down
+	same "$(drop_places)" "h1 eth0 link_down"
+	labs_down
+}
+check "trace finds a loss between a socket and the fabric" finds_losses_in_hosts
+
 check "trace follows every scheme through XDP" traces fat-tree k 4 datapath xdp
 
 # XDP cannot redirect into a veth that does not poll.

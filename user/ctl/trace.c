@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "ctl/probe.h"
+#include "lab/status.h"
 #include "util/clock.h"
 
 /* Extra copies may still be under way when the last member has its own. */
@@ -106,16 +107,52 @@ static void print_tree(json_t *report)
 	print_hosts(report, "unreachable", ", cut off by links that are down");
 }
 
+/* No program sees the probe between a socket and the fabric, where only a device tells anything. */
+static void blame_host(const struct site *site, u32 host, json_t *step)
+{
+	struct node_status status;
+	struct error ignored;
+
+	if (!*text_at(step, "drop"))
+		json_object_set_new(step, "drop", json_string("lost"));
+	if (!status_read(site, host, NULL, &status, &ignored) && !status.app_enabled)
+		json_object_update_new(step, json_pack("{ss ss ss}", "drop",
+						       drop_name(SRM_DROP_LINK_DOWN), "drop_node",
+						       site->topo->name[host], "drop_ifname",
+						       LAB_APP_IFNAME));
+}
+
+/* Adds to @steps what became of the probe within the hosts. */
+static json_t *find_missed(const struct probe *probe, json_t *steps)
+{
+	const struct site *site = &probe->lab.site;
+	bool *is_missed = xcalloc(site->topo->nodes, sizeof(*is_missed));
+	json_t *missed = json_array(), *step;
+	size_t i;
+
+	for (i = 0; i < probe->listeners; i++) {
+		u32 host = probe->listener[i].host;
+
+		is_missed[host] = !probe->listener[i].received;
+		if (is_missed[host])
+			json_array_append_new(missed, json_string(site->topo->name[host]));
+	}
+	json_array_foreach(steps, i, step) {
+		u32 node = topo_find(site->topo, text_at(step, "node"));
+
+		if (number_at(step, "depth") == 1 && !is_set(step, "arrived"))
+			blame_host(site, probe->source, step);
+		else if (is_set(step, "delivered") && node != NO_NODE && is_missed[node])
+			blame_host(site, node, step);
+	}
+	free(is_missed);
+	return missed;
+}
+
 static void print_report(const struct session *session, const struct probe *probe, json_t *steps)
 {
-	json_t *missed = json_array(), *flow = probe->flow, *report;
+	json_t *missed = find_missed(probe, steps), *flow = probe->flow, *report;
 
-	for (u32 i = 0; i < probe->listeners; i++) {
-		const char *name = probe->lab.site.topo->name[probe->listener[i].host];
-
-		if (!probe->listener[i].received)
-			json_array_append_new(missed, json_string(name));
-	}
 	report = json_pack("{ss ss ss so? so sO?}", "group", text_at(flow, "group"), "source",
 			   text_at(flow, "source"), "scheme", text_at(flow, "scheme"), "steps",
 			   steps, "missed", missed, "unreachable",

@@ -32,10 +32,10 @@ alone() {
 	holds 'map([.node, .ifname, .peer, .packets]) == [[null, null, "h1", 1], ["h1", "eth0", null, 0]]' \
 		stats link
 	wait_for has_metric 'srmcast_host_dropped_packets_total{fabric="mc",node="h1",reason="stranger"} 1'
-	refused 1 "needs a lab" mc ping 239.1.1.1
-	refused 1 "needs a lab" mc trace 239.1.1.1
-	refused 1 "needs a lab" mc draw
-	refused 1 "needs a lab" mc stats group
+	refused 1 "ping needs a lab.* stats node" mc ping 239.1.1.1
+	refused 1 "trace needs a lab.* stats node" mc trace 239.1.1.1
+	refused 1 "draw with no TOPOLOGY needs a lab.* stats node" mc draw
+	refused 1 "stats group needs a lab.* stats node" mc stats group
 }
 check "a machine has the views of stats and metrics, and says what needs a lab" alone
 

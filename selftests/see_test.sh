@@ -115,6 +115,7 @@ live() {
 	same "$(jq -s 'length == 4 and .[0][0].per_second == null and
 		any(.[1:][][]; .node == "h4" and .per_second > 0) and
 		all(.[1:][][] | select(.node == "h16"); .per_second == 0)' "$TMP/live")" true
+	same "$(mc stats drop h16 live count 1)" "nothing is counted yet"
 }
 check "the live view shows rates" live
 

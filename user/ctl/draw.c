@@ -29,7 +29,7 @@ static void help(FILE *out)
 {
 	fputs("Usage: mcastctl draw [ADDRESS [source HOST] [tenant T]] [format svg|dot]\n"
 	      "       mcastctl draw TOPOLOGY [format svg|dot] [source HOST members HOSTS ...]\n\n"
-	      "Print the topology, with the way of one packet on it. The second form takes the\n"
+	      "Print a lab's topology, with the way of one packet on it. The second form takes the\n"
 	      "words of plan, and needs no root and no lab.\n\n",
 	      out);
 	flow_help(out);
@@ -162,6 +162,7 @@ static int draw_lab(const struct session *session, struct args *args, bool has_g
 	bool failed;
 
 	if ((has_group ? flow_parse(args, &name, &set, err) : keywords_parse(args, &set, 1, err)) ||
+	    require_lab(session->fabric, "draw with no TOPOLOGY", err) ||
 	    stored_lab_open(session->fabric, &lab, err))
 		return -1;
 	failed = (has_group && flow_ask(session, &name, &flow, err)) ||

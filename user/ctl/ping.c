@@ -26,7 +26,7 @@ static const struct keyword keywords[] = {
 static void help(FILE *out)
 {
 	fputs("Usage: mcastctl ping ADDRESS [OPTION VALUE]...\n\n"
-	      "Send probes to a group, and show each member's loss and one-way latency.\n"
+	      "Send probes to a group in a lab, and show each member's loss and one-way latency.\n"
 	      "The status is 1 if a probe is lost or comes twice.\n\n",
 	      out);
 	flow_help(out);
@@ -85,8 +85,10 @@ static int run(const struct session *session, struct args *args, json_t **result
 {
 	struct options options = { .count = 5, .interval = 100, .size = 64, .timeout = 1000 };
 
-	return probe_run(session, args, &(struct keyword_set){ keywords, &options }, ping, err);
+	return probe_run(session, "ping", args, &(struct keyword_set){ keywords, &options }, ping,
+			 err);
 }
 
-const struct object ping_object = { "ping", "each member's loss and latency, by real probes", help,
+const struct object ping_object = { "ping",
+				    "each member's loss and latency in a lab, by real probes", help,
 				    run };

@@ -197,9 +197,7 @@ static int probe_open(struct probe *probe, const struct session *session,
 {
 	*probe = (struct probe){ .sender = -1 };
 	if (name->group.tenant)
-		return fail(
-			err,
-			"a lab's hosts send and receive in tenant 0 alone; probe a group of that");
+		return fail(err, "a lab's hosts have sockets only in tenant 0; leave tenant out");
 	if (getrandom(&probe->token, sizeof(probe->token), 0) != sizeof(probe->token))
 		return fail_errno(err, errno, "cannot get random bytes");
 	if (stored_lab_open(session->fabric, &probe->lab, err))
@@ -213,14 +211,15 @@ static int probe_open(struct probe *probe, const struct session *session,
 	return 0;
 }
 
-int probe_run(const struct session *session, struct args *args, const struct keyword_set *options,
-	      probe_user_t use, struct error *err)
+int probe_run(const struct session *session, const char *command, struct args *args,
+	      const struct keyword_set *options, probe_user_t use, struct error *err)
 {
 	struct flow_name name;
 	struct probe probe;
 	int outcome;
 
-	if (flow_parse(args, &name, options, err) || probe_open(&probe, session, &name, err))
+	if (flow_parse(args, &name, options, err) || require_lab(session->fabric, command, err) ||
+	    probe_open(&probe, session, &name, err))
 		return -1;
 	outcome = use(session, &probe, options->target, err);
 	probe_close(&probe);

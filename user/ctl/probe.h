@@ -44,8 +44,8 @@ typedef int (*probe_user_t)(const struct session *session, struct probe *probe, 
  * Read a flow's name and @options, listen at every member on a port that no application there
  * has, and call @use with the options' target.
  */
-int probe_run(const struct session *session, struct args *args, const struct keyword_set *options,
-	      probe_user_t use, struct error *err);
+int probe_run(const struct session *session, const char *command, struct args *args,
+	      const struct keyword_set *options, probe_user_t use, struct error *err);
 
 int probe_send(struct probe *probe, u32 size, struct error *err);
 

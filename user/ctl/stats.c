@@ -5,6 +5,7 @@
 
 #include "control/report.h"
 #include "ctl/ctl.h"
+#include "ctl/stored_lab.h"
 #include "util/clock.h"
 
 #define CLEAR_SCREEN "\033[H\033[2J"
@@ -36,7 +37,8 @@ static void help(FILE *out)
 	fputs("Usage: mcastctl stats\n"
 	      "       mcastctl stats node|link|drop [NODE] [live [OPTION VALUE]...]\n"
 	      "       mcastctl stats group [ADDRESS] [live [OPTION VALUE]...]\n\n"
-	      "Multicast packets since lab up. live prints the table again and again, with rates.\n\n",
+	      "Count a lab's multicast packets, or a real machine's own. The group view needs a lab.\n"
+	      "live prints the table again and again, with rates.\n\n",
 	      out);
 	keywords_help(out, keywords);
 }
@@ -184,7 +186,8 @@ static int fetch(const struct session *session, const struct options *options, j
 	size_t known;
 
 	if (!options->view->add_rows)
-		return command_send(session, "stats", &words, rows, err);
+		return require_lab(session->fabric, "stats group", err) ?:
+			       command_send(session, "stats", &words, rows, err);
 	if (command_send(session, "stats", &(struct args){}, &stats, err))
 		return -1;
 	nodes = view_rows(add_nodes, stats, options->subject);
@@ -221,6 +224,17 @@ static json_t *add_rates(json_t *rows, const char *counter, json_t *before, u64 
 	return counts;
 }
 
+static void print_live(const struct session *session, json_t *rows, bool first)
+{
+	if (!session->json) {
+		fputs(isatty(STDOUT_FILENO) ? CLEAR_SCREEN : first ? "" : "\n", stdout);
+		if (!json_array_size(rows))
+			puts("nothing is counted yet");
+	}
+	output_print(session, rows);
+	fflush(stdout);
+}
+
 static int run_live(const struct session *session, const struct options *options, struct error *err)
 {
 	json_t *counts = NULL, *rows;
@@ -238,11 +252,8 @@ static int run_live(const struct session *session, const struct options *options
 		now = clock_ns();
 		counts = add_rates(rows, options->view->counter, counts, now - then);
 		then = now;
-		if (!session->json)
-			fputs(isatty(STDOUT_FILENO) ? CLEAR_SCREEN : shown ? "\n" : "", stdout);
-		output_print(session, rows);
+		print_live(session, rows, !shown);
 		json_decref(rows);
-		fflush(stdout);
 	}
 	json_decref(counts);
 	return outcome;

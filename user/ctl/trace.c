@@ -20,7 +20,7 @@ static const struct keyword keywords[] = {
 static void help(FILE *out)
 {
 	fputs("Usage: mcastctl trace ADDRESS [OPTION VALUE]...\n\n"
-	      "Send one probe to a group, and show its way as the nodes report it.\n"
+	      "Send one probe to a group in a lab, and show its way as the nodes report it.\n"
 	      "The status is 1 if a member does not get it once.\n\n",
 	      out);
 	flow_help(out);
@@ -197,8 +197,9 @@ static int run(const struct session *session, struct args *args, json_t **result
 {
 	struct options options = { .timeout = 1000 };
 
-	return probe_run(session, args, &(struct keyword_set){ keywords, &options }, trace, err);
+	return probe_run(session, "trace", args, &(struct keyword_set){ keywords, &options }, trace,
+			 err);
 }
 
-const struct object trace_object = { "trace", "one probe's way, as the switches report it", help,
-				     run };
+const struct object trace_object = { "trace", "one probe's way in a lab, as the switches report it",
+				     help, run };

@@ -5,6 +5,11 @@
 -- that switch; without them, what cannot be decoded is shown as bytes, with a note.
 -- Bits are taken by arithmetic, which every version of Lua has.
 
+-- It may be named on the command line although it is a plugin already.
+for _, name in ipairs(Dissector.list()) do
+	if name == "srmcast" then return end
+end
+
 local UDP_PORT, BASE_BYTES, ID_BYTES = 6838, 8, 3
 
 local srmcast = Proto("srmcast", "Source-Routed Multicast")

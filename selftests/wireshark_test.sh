@@ -102,6 +102,17 @@ relayed() {
 }
 check "an overlay copy shows the tree that its relay looks up" relayed
 
+loaded_twice() {
+	lab_share clos pods 3 leaves 2 hosts 4 spines 1 cores 1
+	mc group add 239.1.4.1 source h1 members h2 scheme nested
+	capture leaf1 1 239.1.4.1
+	cp "$DISSECTOR" "$TMP/installed.lua"
+	same "$(HOME=$TMP tshark -n -X "lua_script:$TMP/installed.lua" -X "lua_script:$DISSECTOR" \
+		-r "$TMP/pcap" -T fields -e srmcast.scheme 2>"$TMP/tshark")" 5
+	not grep -i lua "$TMP/tshark"
+}
+check "it may be named where it is installed already" loaded_twice
+
 long_key() {
 	lab_up leaf-spine spines 1 leaves 2 hosts 70
 	mc group add 239.1.1.1 source h1 members h2,h33,h64-h66,h70,h140 scheme crt

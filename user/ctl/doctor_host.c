@@ -151,7 +151,7 @@ const struct checkup host_checkups[] = {
 	  "optional: install srmcast-dkms and the headers of a kernel with CONFIG_MODULES" },
 	{ "jit", check_jit, false, "sysctl net.core.bpf_jit_enable=1" },
 	{ "neighbours", check_neighbours, false,
-	  "for over 32 hosts: sysctl net.ipv{4,6}.neigh.default.gc_thresh3=16384" },
+	  "to send to many groups: sysctl net.ipv{4,6}.neigh.default.gc_thresh3=16384" },
 	{ "buffers", check_buffers, false, "for fast receivers: sysctl net.core.rmem_max=8388608" },
 	{ "open-files", check_files, false, "for larger labs: ulimit -Hn 65536" },
 	{},

@@ -26,6 +26,14 @@ check "a fat-tree is drawn with every link, and the plan's marked" draws 48 fat-
 check "so is a BCube" draws 32 bcube n 4 k 1
 check "so is a jellyfish" draws 42 jellyfish switches 12 ports 5 hosts 2
 
+explains_extras() {
+	local flow=(draw fat-tree k 4 source h1 members "h5,h8") key="reaches no member"
+
+	contains "$(mcastctl "${flow[@]}" scheme rules leaf-rules 1 redundancy 9)" "$key"
+	not contains "$(mcastctl "${flow[@]}")" "$key"
+}
+check "the legend has extra copies only if the picture does" explains_extras
+
 names_stay_text() {
 	local file=$TMP/$'a<b>&amp;"\\N\xff.yml'
 

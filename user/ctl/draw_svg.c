@@ -7,7 +7,7 @@
 #define NODE_HEIGHT 24
 #define MARGIN 16
 #define TITLE_HEIGHT 36
-#define LEGEND_HEIGHT 40
+#define LEGEND_HEIGHT 56
 #define LEGEND_WIDTH 720
 
 struct canvas {
@@ -116,12 +116,27 @@ static void put_key(FILE *out, const char *class, double x, double y, const char
 	fprintf(out, "<text class=\"key\" x=\"%.1f\" y=\"%.1f\">%s</text>\n", x + 40, y + 4, text);
 }
 
-static void put_legend(FILE *out, double y)
+static bool has_extras(const struct picture *picture)
 {
+	for (u32 i = 0; i < picture->topo->first_port[picture->topo->nodes]; i++) {
+		if (picture->stroke[i].copies && !picture->stroke[i].useful)
+			return true;
+	}
+	return false;
+}
+
+/* Under a line, or its boxes would read as the labels of the hosts above them. */
+static void put_legend(FILE *out, const struct picture *picture, struct point page)
+{
+	double y = page.y - MARGIN - NODE_HEIGHT / 2.0;
+
+	put_line(out, "idle", (struct point){ MARGIN, y - NODE_HEIGHT },
+		 (struct point){ page.x - MARGIN, y - NODE_HEIGHT });
 	put_box(out, (struct point){ MARGIN + 27, y }, "source", ROLE_SOURCE, true);
 	put_box(out, (struct point){ MARGIN + 92, y }, "member", ROLE_MEMBER, true);
 	put_key(out, "tree", MARGIN + 140, y, "a copy, and the bytes of its header");
-	put_key(out, "extra", MARGIN + 440, y, "a copy that reaches no member");
+	if (has_extras(picture))
+		put_key(out, "extra", MARGIN + 440, y, "a copy that reaches no member");
 }
 
 static void put_style(FILE *out, const char *class, const char *colour, const char *more)
@@ -178,7 +193,7 @@ void draw_svg(FILE *out, const struct picture *picture)
 			topo_is_host(topo, node));
 	fputs("</g>\n", out);
 	if (picture->has_flow)
-		put_legend(out, page.y - MARGIN - NODE_HEIGHT / 2.0);
+		put_legend(out, picture, page);
 	fputs("</svg>\n", out);
 	free(at);
 }

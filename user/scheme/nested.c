@@ -266,10 +266,7 @@ static int nested_configure(struct fabric *fabric, char *const *keys UNUSED,
 
 		if (!node)
 			continue;
-		for (u32 port = 0; port < node->ports; port++) {
-			if (!topo_forwards(topo, topo_port(topo, id, port)->peer))
-				srm_ports_add(&node->nested.direct, port);
-		}
+		node->nested.direct = topo_last_hops(topo, id);
 		if (node->is_host)
 			srm_ports_add(&node->nested.direct, node->ports);
 	}

@@ -12,15 +12,9 @@ struct table_memory {
 static int table_configure(struct fabric *fabric, char *const *keys UNUSED,
 			   struct error *err UNUSED)
 {
-	const struct topo *topo = fabric->topo;
-
-	for (u32 id = 0; id < topo->nodes; id++) {
-		struct srm_node *node = fabric->node[id];
-
-		for (u32 port = 0; node && port < node->ports; port++) {
-			if (!topo_forwards(topo, topo_port(topo, id, port)->peer))
-				srm_ports_add(&node->table.last_hop, port);
-		}
+	for (u32 id = 0; id < fabric->topo->nodes; id++) {
+		if (fabric->node[id])
+			fabric->node[id]->table.last_hop = topo_last_hops(fabric->topo, id);
 	}
 	return 0;
 }

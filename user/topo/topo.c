@@ -42,6 +42,17 @@ u32 topo_find(const struct topo *topo, const char *name)
 	return NO_NODE;
 }
 
+struct srm_ports topo_last_hops(const struct topo *topo, u32 node)
+{
+	struct srm_ports ports = {};
+
+	for (u32 port = 0; port < topo_degree(topo, node); port++) {
+		if (!topo_forwards(topo, topo_port(topo, node, port)->peer))
+			srm_ports_add(&ports, port);
+	}
+	return ports;
+}
+
 /* Returns the greatest distance that it found. */
 static u32 search(const struct topo *topo, const struct srm_ports *dead, u32 from, u8 *distance)
 {

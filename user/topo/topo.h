@@ -143,4 +143,7 @@ static inline bool topo_forwards(const struct topo *topo, u32 node)
 	return !topo_is_host(topo, node) || topo_degree(topo, node) > 1;
 }
 
+/* The ports that lead to hosts which do not forward. */
+struct srm_ports topo_last_hops(const struct topo *topo, u32 node);
+
 #endif

@@ -2,6 +2,15 @@
 VERSION := 0.1.0
 BUILD := build
 
+# Under sudo, run again and then give the build folder back to the owner of the source tree.
+ifeq ($(MAKELEVEL) $(shell [ "$$(id -u)" = 0 ] && [ ! -O . ] && echo sudo),0 sudo)
+.PHONY: as-root $(MAKECMDGOALS)
+as-root:
+	+@scripts/keep-owner $(BUILD) $(MAKE) --no-print-directory $(MAKECMDGOALS)
+$(MAKECMDGOALS): as-root
+	@:
+else
+
 CLANG ?= clang
 BPFTOOL ?= $(or $(shell scripts/find-bpftool),bpftool)
 CFLAGS ?= -O2 -g
@@ -58,3 +67,4 @@ clean:
 
 include $(wildcard mk/*.mk)
 -include $(shell find $(BUILD) -name '*.d' -not -path '$(BUILD)/kmod/*' -not -path '$(BUILD)/vm/*' 2>/dev/null)
+endif

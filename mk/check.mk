@@ -8,13 +8,13 @@ SUBMAKE = $(MAKE) --no-print-directory
 
 demo:
 	@scripts/install-packages build demo
-	+@scripts/keep-owner $(BUILD) $(SUBMAKE) -s $(JOBS) all
+	+@$(SUBMAKE) -s $(JOBS) all
 	@PATH="$(abspath $(BUILD)):$$PATH" scripts/demo
 
 test:
 	@scripts/install-packages build test
-	+@scripts/keep-owner $(BUILD) $(SUBMAKE) -s $(JOBS) selftests unit
-	+@SRMCAST_BUILD=$(abspath $(BUILD)) scripts/keep-owner $(BUILD) scripts/total selftests/run.sh \
+	+@$(SUBMAKE) -s $(JOBS) selftests unit
+	+@SRMCAST_BUILD=$(abspath $(BUILD)) scripts/total selftests/run.sh \
 		$(if $(wildcard mk/kmod.mk),"$(SUBMAKE) -s test-vm")
 
 FOLDERS := $(wildcard include bpf user kmod selftests contrib scripts .ci debian results)

@@ -42,6 +42,17 @@ uninstalls() {
 }
 check "make install keeps to DESTDIR and PREFIX, and make uninstall undoes it" uninstalls
 
+keeps_the_owner() {
+	require_packages
+	rm -r "$TREE/build/man"
+	chown -R nobody "$TREE"
+	build -C "$TREE" install DESTDIR="$TMP/staged by root"
+	ls "$TREE/build/man/mcastd.8"
+	same "$(find "$TREE/build" -not -user nobody)" ""
+	not build -C "$TREE" install DESTDIR=/proc/nowhere
+}
+check "sudo make leaves nothing in build/ that its owner cannot remove" keeps_the_owner
+
 from_a_clone() {
 	require_packages
 	build -C "$TREE" install PREFIX="$PREFIX"

@@ -14,6 +14,26 @@ runs_examples() {
 check "the README's commands run" runs_examples README.md
 check "the tutorial's commands run" runs_examples docs/tutorial.md
 
+anchors() {
+	sed -nE '/^#+ /{ s/^#+ //; s/[^[:alnum:] _-]//g; s/ /-/g; s/.*/\L&/p }' "$1"
+}
+
+links() {
+	local page link file
+
+	require_source
+	for page in "$SOURCE"/README.md "$SOURCE"/docs/{,*/}*.md; do
+		while read -r link; do
+			file=$page
+			[[ $link == \#* ]] || file=${page%/*}/${link%#*}
+			[[ -e $file ]] || fail "$page links to $link, which is no file"
+			[[ $link != *\#* ]] || grep -qxF -- "${link#*#}" <<<"$(anchors "$file")" ||
+				fail "$page links to $link, which is no heading"
+		done < <(grep -oP '\]\(\K[^):]+(?=\))' "$page")
+	done
+}
+check "every link in the manual leads somewhere" links
+
 objects() {
 	mcastctl help | awk '/^  [a-z]/ { print $1 }'
 }

@@ -7,7 +7,7 @@
 # shellcheck source=selftests/lib.sh
 source "$(dirname "$(realpath "${BASH_SOURCE[0]}")")/lib.sh"
 
-MANUAL=$HERE/../docs/deployment.md
+MANUAL=$(shipped docs/deployment.md share/doc/srmcast/docs/deployment.md)
 export MEMBERS="10.9.1.2 10.9.2.2 10.9.3.2"
 export ETCD=https://10.9.1.2:2379,https://10.9.2.2:2379,https://10.9.3.2:2379
 
@@ -91,7 +91,7 @@ labs_down() {
 }
 
 network_up() {
-	[[ -e $MANUAL ]] || skip "the manual is not beside the tests"
+	[[ -e $MANUAL ]] || skip "the manual is not installed"
 	labs_down
 	mkdir "$TMP/net"
 	router_add router

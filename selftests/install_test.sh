@@ -72,6 +72,10 @@ selftests_run() {
 	env -u SRMCAST_BUILD PATH="$PREFIX/bin:$SYSTEM_PATH" SRMCAST_CASE="stats counts" \
 		./see_test.sh | tee "$TMP/ktap"
 	grep -x 'ok 1 stats counts[^#]*' "$TMP/ktap"
+	# This one needs the manual and the unit.
+	env -u SRMCAST_BUILD -u SRMCAST_CASE PATH="$PREFIX/bin:$SYSTEM_PATH" ./see_machine_test.sh |
+		tee "$TMP/ktap"
+	grep -x 'ok 1 [^#]*' "$TMP/ktap"
 }
 check "the installed selftests run" selftests_run
 

@@ -32,6 +32,11 @@ SEED=$((${SRMCAST_SEED:-1}))
 # shellcheck disable=SC2034 # for the tests
 DATAPATHS=(tc xdp) SCHEMES=(rules bloom crt table unicast nested overlay auto)
 
+# shipped IN_THE_SOURCE UNDER_THE_PREFIX: the path of a file that `make install` copies.
+shipped() {
+	if [[ -e $HERE/../$1 ]]; then echo "$HERE/../$1"; else echo "$(dirname "$(type -P mcastctl)")/../$2"; fi
+}
+
 # Cases
 
 case_names=()

@@ -14,7 +14,7 @@ alone() {
 	require curl
 	network_up
 	capabilities=$(sed -n 's/^CapabilityBoundingSet=//; T; s/CAP_/+/g; s/ /,/gp' \
-		"$HERE/../contrib/mcastd@.service")
+		"$(shipped contrib/mcastd@.service lib/systemd/system/mcastd@.service)")
 	machine_add h1 10.1.1
 	mc host add dev eth0 name h1
 	kill_in h1 mcastd

@@ -4,8 +4,7 @@
 # shellcheck source=selftests/lib.sh
 . "$(dirname "$0")/lib.sh"
 
-DISSECTOR=$HERE/../contrib/srmcast.lua
-[[ -e $DISSECTOR ]] || DISSECTOR=$(dirname "$(type -P mcastctl)")/../share/srmcast/srmcast.lua
+DISSECTOR=$(shipped contrib/srmcast.lua share/srmcast/srmcast.lua)
 
 # capture NODE COUNT GROUP...: trace the groups into $TMP/GROUP, and keep what comes to the node.
 capture() {

@@ -15,12 +15,6 @@ static __always_inline __u32 sum_words(const void *data, __u32 size)
 	return sum;
 }
 
-static __always_inline __u16 fold(__u32 sum)
-{
-	sum = (sum & 0xffff) + (sum >> 16);
-	return sum + (sum >> 16);
-}
-
 /* In the packet's scratch. */
 struct summing {
 	__u32 offset;
@@ -41,7 +35,7 @@ static long sum_step(__u32 index __attribute__((unused)), struct summing_step *s
 	__u64 size = (state->left < SUM_STEP ? state->left : SUM_STEP) - 1;
 	__u64 *piece = step->packet->scratch + 2;
 
-	opaque(size);
+	srm_opaque(size);
 	size = (size & (SUM_STEP - 1)) + 1;
 	__builtin_memset(piece, 0, SUM_STEP);
 	if (!state->left || bpf_xdp_load_bytes(step->ctx, state->offset, piece, size))
@@ -84,12 +78,12 @@ static __always_inline bool checksum_unfinished(struct xdp_md *ctx, struct work 
 	if (!udp)
 		return false;
 	sum += udp->len + bpf_htons(IPPROTO_UDP);
-	if (udp->check != fold(sum))
+	if (udp->check != srm_fold(sum))
 		return false;
 
 	*state = (struct summing){ offset, bpf_ntohs(udp->len), sum };
 	bpf_loop(0x10000 / SUM_STEP, sum_step, &(struct summing_step){ ctx, &work->packet }, 0);
-	return fold(state->sum) != 0xffff;
+	return srm_fold(state->sum) != 0xffff;
 }
 
 #endif

@@ -25,7 +25,6 @@
 #define IP_FRAGMENT_BITS 0x3fff /* more fragments, and the offset */
 
 #define unlikely(condition) __builtin_expect(!!(condition), 0)
-#define opaque(variable) asm volatile("" : "+r"(variable))
 
 /* A map that the loader sizes. */
 #define SRM_MAP(name, map_type, key_type, value_type, flags) \

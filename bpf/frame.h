@@ -102,7 +102,7 @@ static __always_inline int check_outer(const struct srm_outer *outer, __u32 len,
 static __always_inline __u64 outer_bytes(__u64 len)
 {
 	len -= SRM_ETH_LEN;
-	opaque(len);
+	srm_opaque(len);
 	if ((__s64)len < SRM_IP_LEN)
 		return 0;
 	return len < SRM_OUTER_LEN ? len : SRM_OUTER_LEN;
@@ -147,32 +147,32 @@ static __always_inline void set_length(struct srm_outer *outer, __u32 length, __
 static __always_inline __u64 copy_size(__u64 length)
 {
 	length--;
-	opaque(length);
+	srm_opaque(length);
 	return (length & (SRM_HEADER_MAX - 1)) + 1;
 }
 
 /* Where the application's packet starts, after @length of the scheme's bytes. */
 static __always_inline __u64 inner_offset(__u64 length)
 {
-	opaque(length);
+	srm_opaque(length);
 	return SRM_FRAME_LEN + (length & (2 * SRM_HEADER_MAX - 1));
 }
 
 static __always_inline const struct srm_branch *branch_at(const struct work *work, __u64 index)
 {
-	opaque(index);
+	srm_opaque(index);
 	return &work->packet.branch[index & (SRM_PORTS_MAX - 1)];
 }
 
 static __always_inline __u32 port_ifindex(const struct srm_switch *sw, __u64 port)
 {
-	opaque(port);
+	srm_opaque(port);
 	return sw->ifindex[port & (SRM_PORTS_MAX - 1)];
 }
 
 static __always_inline void count_drop(struct srm_port_counters *counters, __u64 reason)
 {
-	opaque(reason);
+	srm_opaque(reason);
 	if (reason < SRM_DROP_SLOTS)
 		counters->drops[reason]++;
 }

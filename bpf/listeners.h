@@ -43,7 +43,7 @@ static long serve_listener(__u32 index __attribute__((unused)), struct listening
 	struct srm_port_counters *counters;
 	__u32 slot;
 
-	opaque(word);
+	srm_opaque(word);
 	word &= 3;
 	bits = left[word];
 	if (!bits)

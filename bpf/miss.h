@@ -29,10 +29,10 @@ static __always_inline void report_within(struct __sk_buff *skb, struct srm_hook
 		return;
 	*miss = (struct srm_miss){ *key, length, skb->gso_size };
 	/* Kept apart: Linux 6.1 cannot follow the one test that the compiler makes of both. */
-	opaque(length);
+	srm_opaque(length);
 	if (length > units * MISS_UNIT)
 		length = 0;
-	opaque(length);
+	srm_opaque(length);
 	if (length < SRM_ETH_LEN || bpf_skb_load_bytes(skb, 0, miss->frame, length))
 		bpf_ringbuf_discard(miss, 0);
 	else

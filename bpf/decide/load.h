@@ -8,8 +8,11 @@
 #ifdef __bpf__
 /* Told the truth about alignment, clang would load byte by byte. The JITs we run on need not. */
 #define SRM_UNALIGNED __attribute__((may_alias))
+/* Stops the compiler from dropping a mask or a bound that the verifier needs to see. */
+#define srm_opaque(variable) asm volatile("" : "+r"(variable))
 #else
 #define SRM_UNALIGNED __attribute__((may_alias, aligned(1)))
+#define srm_opaque(variable) ((void)0)
 #endif
 
 #ifdef __clang__

@@ -73,7 +73,7 @@ static inline long srm_nested_list_step(__u32 index, struct srm_context *context
 
 	if (port >= SRM_PORTS_MAX)
 		return 1;
-	if (!srm_ports_has(&context->node->nested.direct, port)) {
+	if (!srm_ports_has(&context->node->direct, port)) {
 		srm_emit(packet, port, index + 1, rest);
 	} else {
 		srm_emit(packet, port, 0, 0);
@@ -150,7 +150,7 @@ SRM_GLOBAL int srm_nested_children(struct srm_packet *packet, __u32 offset)
 
 SRM_INLINE int srm_nested_fan(struct srm_context *context)
 {
-	const struct srm_ports *direct = &context->node->nested.direct;
+	const struct srm_ports *direct = &context->node->direct;
 	struct srm_packet *packet = context->packet;
 	struct srm_nested_state *state = srm_nested_state(packet);
 	__u32 size = (packet->bytes[0] & SRM_NESTED_SIZE_MASK) + 1;
@@ -181,8 +181,7 @@ SRM_GLOBAL int srm_decide_nested(struct srm_packet *packet, const struct srm_nod
 	if (srm_missing(packet) || srm_missing(node))
 		return SRM_DROP_MALFORMED;
 	if (!packet->length) {
-		srm_emit_ports(packet, node->nested.direct.word[0], node->nested.direct.word[1], 0,
-			       0);
+		srm_emit_ports(packet, node->direct.word[0], node->direct.word[1], 0, 0);
 		return SRM_FORWARD;
 	}
 	if (packet->bytes[0] & SRM_NESTED_FAN)

@@ -58,8 +58,6 @@ typedef long (*srm_step_t)(__u32 index, struct srm_context *context);
 #define SRM_GLOBAL __attribute__((noinline))
 /* A global function's pointers may be NULL, as far as the verifier knows. */
 #define srm_missing(pointer) (!(pointer))
-/* Stops the compiler from dropping a mask or a bound that the verifier needs to see. */
-#define srm_opaque(variable) asm volatile("" : "+r"(variable))
 
 SRM_INLINE void srm_loop(__u32 count, srm_step_t step, struct srm_context *context)
 {
@@ -69,7 +67,6 @@ SRM_INLINE void srm_loop(__u32 count, srm_step_t step, struct srm_context *conte
 #define SRM_PROVIDED extern
 #define SRM_GLOBAL static inline
 #define srm_missing(pointer) 0
-#define srm_opaque(variable) ((void)0)
 
 SRM_INLINE void srm_loop(__u32 count, srm_step_t step, struct srm_context *context)
 {

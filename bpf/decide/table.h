@@ -10,7 +10,7 @@
 
 SRM_GLOBAL int srm_decide_table(struct srm_packet *packet, const struct srm_node *node)
 {
-	const struct srm_ports *entry, *last_hop;
+	const struct srm_ports *entry, *direct;
 	__u64 low, high;
 
 	if (srm_missing(packet) || srm_missing(node) || packet->length != SRM_TREE_ID_BYTES)
@@ -21,10 +21,10 @@ SRM_GLOBAL int srm_decide_table(struct srm_packet *packet, const struct srm_node
 
 	low = entry->word[0];
 	high = entry->word[1];
-	last_hop = &node->table.last_hop;
-	srm_emit_ports(packet, low & ~last_hop->word[0], high & ~last_hop->word[1], 0,
+	direct = &node->direct;
+	srm_emit_ports(packet, low & ~direct->word[0], high & ~direct->word[1], 0,
 		       SRM_TREE_ID_BYTES);
-	srm_emit_ports(packet, low & last_hop->word[0], high & last_hop->word[1], 0, 0);
+	srm_emit_ports(packet, low & direct->word[0], high & direct->word[1], 0, 0);
 	return SRM_FORWARD;
 }
 

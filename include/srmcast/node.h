@@ -59,15 +59,11 @@ struct srm_node {
 	__u16 ports;
 	__u8 is_host;
 	__u8 hop_max; /* no honest packet arrives with a greater hop limit */
+	/* Nothing beyond these forwards: they lead to hosts with one port, or to the node itself. */
+	struct srm_ports direct;
 
 	/* One member for each scheme that needs one, filled by its configure(). */
 	struct srm_rules_node rules;
-	struct {
-		struct srm_ports last_hop; /* to hosts that do not forward */
-	} table;
-	struct {
-		struct srm_ports direct; /* the same, and a forwarding host's own */
-	} nested;
 	struct srm_crt_node crt;
 	struct {
 		__u32 runs;

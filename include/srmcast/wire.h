@@ -106,6 +106,13 @@ SRM_INLINE __u32 srm_outer_tenant(const struct srm_outer *outer)
 	return outer->tenant[0] << 16 | outer->tenant[1] << 8 | outer->tenant[2];
 }
 
+/* The ones' complement sum of 16-bit words, from their plain sum. */
+SRM_INLINE __u16 srm_fold(__u32 sum)
+{
+	sum = (sum & 0xffff) + (sum >> 16);
+	return sum + (sum >> 16);
+}
+
 /* Of an IPv4 header with no options, whose own checksum is 0. */
 SRM_INLINE __u16 srm_ip_checksum(const void *header)
 {
@@ -115,8 +122,7 @@ SRM_INLINE __u16 srm_ip_checksum(const void *header)
 
 	for (int i = 0; i < SRM_IP_LEN / 2; i++)
 		sum += word[i];
-	sum = (sum & 0xffff) + (sum >> 16);
-	return ~(sum + (sum >> 16));
+	return ~srm_fold(sum);
 }
 
 /* Set the lengths and the IP checksum, for an IP packet of @len bytes that starts at @outer. */

@@ -11,6 +11,9 @@ static struct srm_node *node_new(const struct topo *topo, u32 id)
 	node->ports = topo_degree(topo, id);
 	node->is_host = topo_is_host(topo, id);
 	node->hop_max = topo_detour_max(topo) - 1;
+	node->direct = topo_last_hops(topo, id);
+	if (node->is_host)
+		srm_ports_add(&node->direct, node->ports);
 	return node;
 }
 

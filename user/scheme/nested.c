@@ -77,7 +77,7 @@ static bool is_every_direct_port(const struct nesting *nesting, u32 index, struc
 {
 	const struct encoder *encoder = nesting->encoder;
 	const struct tree_node *at = &nesting->node[index];
-	const struct srm_ports *direct = &encoder->fabric->node[at->node]->nested.direct;
+	const struct srm_ports *direct = &encoder->fabric->node[at->node]->direct;
 
 	if (at->depth == 1)
 		srm_ports_add(&ports,
@@ -256,26 +256,8 @@ static u64 nested_least_overhead(struct encoder *encoder, const struct tree *tre
 	return bytes;
 }
 
-static int nested_configure(struct fabric *fabric, char *const *keys UNUSED,
-			    struct error *err UNUSED)
-{
-	const struct topo *topo = fabric->topo;
-
-	for (u32 id = 0; id < topo->nodes; id++) {
-		struct srm_node *node = fabric->node[id];
-
-		if (!node)
-			continue;
-		node->nested.direct = topo_last_hops(topo, id);
-		if (node->is_host)
-			srm_ports_add(&node->nested.direct, node->ports);
-	}
-	return 0;
-}
-
 const struct scheme scheme_nested = {
 	.name = "nested",
-	.configure = nested_configure,
 	.encode = nested_encode,
 	.least_overhead = nested_least_overhead,
 };

@@ -9,16 +9,6 @@ struct table_memory {
 	bool full;
 };
 
-static int table_configure(struct fabric *fabric, char *const *keys UNUSED,
-			   struct error *err UNUSED)
-{
-	for (u32 id = 0; id < fabric->topo->nodes; id++) {
-		if (fabric->node[id])
-			fabric->node[id]->table.last_hop = topo_last_hops(fabric->topo, id);
-	}
-	return 0;
-}
-
 /*
  * A packet never leaves by its arrival port, so entries that also list the way back serve every
  * member as a source. That is of use only if this source is one of them.
@@ -99,7 +89,6 @@ static u64 table_least_overhead(struct encoder *encoder, const struct tree *tree
 
 const struct scheme scheme_table = {
 	.name = "table",
-	.configure = table_configure,
 	.encode = table_encode,
 	.least_overhead = table_least_overhead,
 };

@@ -3,6 +3,7 @@
 #ifndef SRMCAST_UTIL_CHECKSUM_H
 #define SRMCAST_UTIL_CHECKSUM_H
 
+#include "srmcast/wire.h"
 #include "util/base.h"
 
 static inline u16 get16(const u8 *at)
@@ -29,8 +30,7 @@ static inline u32 checksum_add(u32 sum, const void *data, size_t size)
 /* 0 over data whose own checksum is right. */
 static inline u16 checksum_finish(u32 sum)
 {
-	sum = (sum & 0xffff) + (sum >> 16);
-	return ~(sum + (sum >> 16));
+	return ~srm_fold(sum);
 }
 
 #endif

@@ -45,10 +45,9 @@ static __always_inline void serve_neighbours(struct __sk_buff *skb, struct srm_g
 					     __u32 sender)
 {
 	const struct srm_members *members = find_members(key);
-	struct work *work = lookup(&srm_work, 0);
 
-	if (members && work)
-		serve_listeners(skb, work, members, key->tenant, sender);
+	if (members)
+		serve_listeners(skb, members, key->tenant, sender);
 }
 
 /* It then comes in once more, as only a fresh arrival makes the kernel see an IP packet. */

@@ -10,12 +10,13 @@ const volatile struct srm_site site = {};
 
 /* One CPU handles one frame at a time. This is off the stack, which the decisions need. */
 struct work {
-	struct srm_outer outer;
+	struct srm_outer outer; /* as it arrived */
 	__u32 inner_len;
 	/* Which of the scheme's bytes the frame holds now. */
 	__u32 offset;
 	__u32 length;
-	bool written; /* the frame holds outer as it stands here */
+	__u32 decisions; /* how many times packet was overwritten */
+	bool written;	 /* the frame's outer headers are those to send */
 	bool traced;
 
 	struct srm_packet packet;
@@ -98,33 +99,30 @@ static __always_inline int check_outer(const struct srm_outer *outer, __u32 len,
 	return SRM_FORWARD;
 }
 
-/* How much of the outer headers a frame of @len bytes has; 0 if too little to tell whose it is. */
-static __always_inline __u64 outer_bytes(__u64 len)
+static __always_inline __u32 inner_length(const struct srm_outer *outer)
 {
-	len -= SRM_ETH_LEN;
-	srm_opaque(len);
-	if ((__s64)len < SRM_IP_LEN)
-		return 0;
-	return len < SRM_OUTER_LEN ? len : SRM_OUTER_LEN;
+	return bpf_ntohs(outer->ip_len) - SRM_OUTER_LEN - bpf_ntohs(outer->length);
 }
 
-/* From work->outer: the decision's input, but for the scheme's bytes, and the headers to send. */
-static __always_inline void start_work(struct work *work, __u32 in_port)
+/* All of the decision's input but the scheme's bytes. */
+static __always_inline void start_work(struct work *work, const struct srm_outer *outer,
+				       __u32 in_port)
 {
 	struct srm_packet *packet = &work->packet;
-	struct srm_outer *outer = &work->outer;
 	__u32 length = bpf_ntohs(outer->length);
 
+	copy_outer(&work->outer, outer);
 	packet->length = length;
 	packet->in_port = in_port;
 	packet->entropy = bpf_ntohs(outer->udp_source);
 	packet->scheme = outer->scheme;
-	packet->hop_limit = outer->hop_limit--;
+	packet->hop_limit = outer->hop_limit;
 
-	work->inner_len = bpf_ntohs(outer->ip_len) - SRM_OUTER_LEN - length;
+	work->inner_len = inner_length(outer);
 	work->offset = 0;
 	work->length = length;
 	work->written = false;
+	work->traced = false;
 }
 
 /* Most headers are this short, and an IP header follows: a fixed copy is cheaper than a call. */
@@ -136,11 +134,36 @@ static __always_inline void copy_short(void *to, const void *from)
 	srm_copy_word(to + 8, from + 8);
 }
 
-static __always_inline void set_length(struct srm_outer *outer, __u32 length, __u32 inner_len)
+/* @load is the helper that reads this kind of frame. */
+#define decide(load, context, work, node)                                           \
+	({                                                                          \
+		const void *bytes = frame_at(context, SRM_FRAME_LEN, SHORT_HEADER); \
+		struct srm_packet *input = &(work)->packet;                         \
+		long error = 0;                                                     \
+                                                                                    \
+		(work)->decisions++;                                                \
+		if (bytes && input->length <= SHORT_HEADER)                         \
+			copy_short(input->bytes, bytes);                            \
+		else if (input->length)                                             \
+			error = load(context, SRM_FRAME_LEN, input->bytes,          \
+				     copy_size(input->length));                     \
+		error ? SRM_DROP_TRUNCATED : srm_decide(input, node);               \
+	})
+
+/* What every hop changes. The IP header's checksum covers none of it. */
+static __always_inline void set_hop(struct srm_outer *outer, const struct work *work)
 {
-	outer->length = bpf_htons(length);
 	outer->udp_check = 0;
-	srm_outer_seal(outer, SRM_OUTER_LEN + length + inner_len);
+	outer->hop_limit = work->packet.hop_limit - 1;
+}
+
+/* The same, for a copy with @length of the scheme's bytes. */
+static __always_inline void set_length(struct srm_outer *outer, const struct work *work,
+				       __u32 length)
+{
+	set_hop(outer, work);
+	outer->length = bpf_htons(length);
+	srm_outer_seal(outer, SRM_OUTER_LEN + length + work->inner_len);
 }
 
 /* @length as the size of a copy to or from the scheme's bytes, in bounds that the verifier sees. */

@@ -64,13 +64,16 @@ static long serve_listener(__u32 index __attribute__((unused)), struct listening
 }
 
 /* Send a clone to each listener but the @sender. */
-static __always_inline void serve_listeners(struct __sk_buff *skb, struct work *work,
+static __always_inline void serve_listeners(struct __sk_buff *skb,
 					    const struct srm_members *members, __u32 tenant,
 					    __u32 sender)
 {
-	struct listening listening = { skb, work, tenant, sender };
+	struct listening listening = { skb, lookup(&srm_work, 0), tenant, sender };
 
-	__builtin_memcpy(work->packet.scratch, members->listeners, sizeof(members->listeners));
+	if (!listening.work)
+		return;
+	__builtin_memcpy(listening.work->packet.scratch, members->listeners,
+			 sizeof(members->listeners));
 	bpf_loop(SRM_ENDPOINTS_MAX, serve_listener, &listening, 0);
 }
 

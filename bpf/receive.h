@@ -6,11 +6,10 @@
 #include "listeners.h"
 #include "relay.h"
 
-/* Make a frame with work->length of the scheme's bytes a plain one. Returns it, or NULL. */
-static __always_inline struct ethhdr *strip(struct __sk_buff *skb, const struct work *work,
-					    int version)
+/* Make a frame with @length of the scheme's bytes a plain one. Returns it, or NULL. */
+static __always_inline struct ethhdr *strip(struct __sk_buff *skb, __u32 length, int version)
 {
-	__s32 excess = SRM_OUTER_LEN + work->length;
+	__s32 excess = SRM_OUTER_LEN + length;
 	struct ethhdr *eth;
 
 	if (version == 6) {
@@ -51,11 +50,11 @@ static __always_inline bool unwrap_broadcast(struct __sk_buff *skb)
 }
 
 /* Returns SRM_FORWARD, with what is to become of the frame in @action, or why it is dropped. */
-static __always_inline int hand_over(struct __sk_buff *skb, struct work *work,
-				     const struct srm_port *port, int *action)
+static __always_inline int hand_over(struct __sk_buff *skb, __u32 tenant, __u32 length,
+				     __u32 inner_len, const struct srm_port *port, int *action)
 {
-	struct srm_group_key key = { .host = port->node, .tenant = srm_outer_tenant(&work->outer) };
-	int version = read_destination(skb, inner_offset(work->length), &key);
+	struct srm_group_key key = { .host = port->node, .tenant = tenant };
+	int version = read_destination(skb, inner_offset(length), &key);
 	struct srm_members *members;
 	struct ethhdr *eth;
 
@@ -65,7 +64,7 @@ static __always_inline int hand_over(struct __sk_buff *skb, struct work *work,
 	members = find_members(&key);
 	if (!members)
 		return SRM_DROP_NOT_MEMBER;
-	eth = strip(skb, work, version);
+	eth = strip(skb, length, version);
 	if (!eth)
 		return SRM_DROP_NO_ROOM;
 
@@ -73,7 +72,7 @@ static __always_inline int hand_over(struct __sk_buff *skb, struct work *work,
 		set_group_mac(eth, &key);
 		if (is_broadcast_group(&key) && !unwrap_broadcast(skb))
 			return SRM_DROP_MALFORMED;
-		serve_listeners(skb, work, members, key.tenant, NO_SLOT);
+		serve_listeners(skb, members, tenant, NO_SLOT);
 		*action = TC_ACT_SHOT;
 	} else {
 		/* A macvlan takes a unicast frame at once, but queues a multicast one for a worker. */
@@ -82,7 +81,7 @@ static __always_inline int hand_over(struct __sk_buff *skb, struct work *work,
 		*action = port->app_ifindex ? bpf_redirect(port->app_ifindex, BPF_F_INGRESS) :
 					      TC_ACT_UNSPEC;
 	}
-	count_member(members, port->node, work->inner_len);
+	count_member(members, port->node, inner_len);
 	return SRM_FORWARD;
 }
 
@@ -94,7 +93,8 @@ static __noinline int deliver(struct __sk_buff *skb, struct work *work, const st
 
 	if (work->packet.scheme == SRM_SCHEME_OVERLAY)
 		relay(skb, work, port);
-	reason = hand_over(skb, work, port, &action);
+	reason = hand_over(skb, srm_outer_tenant(&work->outer), work->length, work->inner_len, port,
+			   &action);
 	if (reason == SRM_FORWARD)
 		frame_delivered(work, counters);
 	else

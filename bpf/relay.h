@@ -27,7 +27,7 @@ static long relay_copy(__u32 position, struct relaying *relaying)
 		return 1;
 	work->outer.ip_dest = entry->to;
 	work->outer.udp_source = bpf_htons(srm_relay_entropy(work->packet.entropy, position));
-	set_length(&work->outer, work->length, work->inner_len);
+	set_length(&work->outer, work, work->length);
 	if (!bpf_skb_store_bytes(skb, 0, entry->mac, ETH_ALEN, 0) &&
 	    !bpf_skb_store_bytes(skb, ETH_ALEN, out->mac, ETH_ALEN, 0) &&
 	    !bpf_skb_store_bytes(skb, SRM_ETH_LEN, &work->outer, SRM_OUTER_LEN,

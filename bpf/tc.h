@@ -13,68 +13,84 @@ struct visit {
 	const struct srm_switch *sw;
 };
 
-static __always_inline bool tc_read_outer(struct __sk_buff *skb, struct srm_outer *outer)
+/* The verdict on a frame that ends within the outer headers. */
+static __noinline int tc_check_stub(struct __sk_buff *skb, const struct srm_port *port)
 {
-	const void *at = frame_at(skb, SRM_ETH_LEN, SRM_OUTER_LEN);
-	__u64 size;
+	__u64 len = skb->len - SRM_ETH_LEN;
+	struct srm_outer outer = {};
 
-	if (at) {
-		copy_outer(outer, at);
-		return true;
-	}
-	*outer = (struct srm_outer){};
-	size = outer_bytes(skb->len);
-	return size && !bpf_skb_load_bytes(skb, SRM_ETH_LEN, outer, size);
+	srm_opaque(len);
+	if (len < SRM_IP_LEN || len > SRM_OUTER_LEN ||
+	    bpf_skb_load_bytes(skb, SRM_ETH_LEN, &outer, len))
+		return NOT_OURS;
+	return check_outer(&outer, len, port) ?: SRM_DROP_TRUNCATED;
 }
 
-/* Returns true for a sound frame of ours; otherwise sets what is to become of it. */
-static __always_inline bool tc_arrive(struct visit *visit, int *action)
+/* The outer headers of a sound frame of ours. For any other, sets what is to become of it. */
+static __always_inline struct srm_outer *tc_arrive(struct visit *visit, int *action)
 {
 	struct __sk_buff *skb = visit->skb;
-	struct work *work;
+	struct srm_outer *outer;
 	int reason;
 
 	*action = TC_ACT_UNSPEC;
-	if (skb->protocol != bpf_htons(ETH_P_IP) || skb->vlan_present)
-		return false;
-	visit->work = work = lookup(&srm_work, 0);
+	if (unlikely(skb->protocol != bpf_htons(ETH_P_IP) || skb->vlan_present))
+		return NULL;
 	visit->port = lookup(&srm_ports, skb->ifindex);
 	visit->counters = lookup(&srm_counters_1, skb->ifindex);
-	if (!work || !visit->port || !visit->counters || !tc_read_outer(skb, &work->outer))
-		return false;
+	if (unlikely(!visit->port || !visit->counters))
+		return NULL;
 
-	reason = check_outer(&work->outer, skb->len - SRM_ETH_LEN, visit->port);
+	outer = skb_at(skb, SRM_ETH_LEN, SRM_OUTER_LEN);
+	reason = unlikely(!outer) ? tc_check_stub(skb, visit->port) :
+				    check_outer(outer, skb->len - SRM_ETH_LEN, visit->port);
 	if (reason == NOT_OURS)
-		return false;
+		return NULL;
 	count_received(visit->counters, skb->len);
-	if (reason != SRM_FORWARD) {
+	*action = TC_ACT_SHOT;
+	if (unlikely(reason != SRM_FORWARD)) {
 		count_drop(visit->counters, reason);
-		*action = TC_ACT_SHOT;
-		return false;
+		return NULL;
 	}
-	start_work(work, visit->port->port);
-	work->traced = false;
-	trace_arrival(bpf_skb_load_bytes, skb, work, visit->port->node);
+	return outer;
+}
+
+static __always_inline bool tc_start_work(struct visit *visit, const struct srm_outer *outer)
+{
+	struct work *work = lookup(&srm_work, 0);
+
+	if (unlikely(!work))
+		return false;
+	visit->work = work;
+	start_work(work, outer, visit->port->port);
+	trace_arrival(bpf_skb_load_bytes, visit->skb, work, visit->port->node);
 	return true;
 }
 
-static __always_inline bool tc_write_outer(struct __sk_buff *skb, const struct srm_outer *outer)
+/* A real NIC may have summed the frame, and only the helpers keep that sum true. */
+static __always_inline struct srm_outer *tc_writable_outer(struct __sk_buff *skb)
 {
-	void *at = frame_at(skb, SRM_ETH_LEN, SRM_OUTER_LEN);
+	return site.machine ? NULL : frame_at(skb, SRM_ETH_LEN, SRM_OUTER_LEN);
+}
 
-	/* A real NIC may have summed the frame, and only the helper keeps that sum true. */
-	if (site.machine || !at)
-		return !bpf_skb_store_bytes(skb, SRM_ETH_LEN, outer, SRM_OUTER_LEN,
+static __always_inline bool tc_write_outer(struct __sk_buff *skb, struct work *work, __u32 length)
+{
+	struct srm_outer *outer = tc_writable_outer(skb);
+
+	if (!outer) {
+		set_length(&work->outer, work, length);
+		return !bpf_skb_store_bytes(skb, SRM_ETH_LEN, &work->outer, SRM_OUTER_LEN,
 					    BPF_F_RECOMPUTE_CSUM);
-	copy_outer(at, outer);
+	}
+	copy_outer(outer, &work->outer);
+	set_length(outer, work, length);
 	return true;
 }
 
-/* Make the frame hold the branch's bytes. A suffix of what it holds is in place already. */
-static __always_inline int tc_rewrite(struct __sk_buff *skb, struct work *work,
-				      const struct srm_branch *branch)
+/* A suffix of what the frame holds is in place already. */
+static __noinline int tc_rewrite(struct __sk_buff *skb, struct work *work, __u32 offset,
+				 __u32 length)
 {
-	__u32 offset = branch->offset, length = branch->length;
 	bool in_place = length <= work->length && offset + length == work->offset + work->length;
 
 	if (length != work->length) {
@@ -86,18 +102,25 @@ static __always_inline int tc_rewrite(struct __sk_buff *skb, struct work *work,
 	}
 	work->offset = SRM_HEADER_MAX; /* nothing is in place, should a store fail */
 
-	if (!work->written) {
-		set_length(&work->outer, length, work->inner_len);
-		if (!tc_write_outer(skb, &work->outer))
-			return SRM_DROP_NO_ROOM;
-		work->written = true;
-	}
+	if (!work->written && !tc_write_outer(skb, work, length))
+		return SRM_DROP_NO_ROOM;
+	work->written = true;
 	if (length && !in_place &&
 	    bpf_skb_store_bytes(skb, SRM_FRAME_LEN, srm_bytes(&work->packet, offset),
 				copy_size(length), BPF_F_RECOMPUTE_CSUM))
 		return SRM_DROP_NO_ROOM;
 	work->offset = offset;
 	return SRM_FORWARD;
+}
+
+/* Make the frame hold the branch's bytes, which it mostly does. */
+static __always_inline int tc_prepare(struct __sk_buff *skb, struct work *work,
+				      const struct srm_branch *branch)
+{
+	if (work->written && branch->length == work->length &&
+	    (!branch->length || branch->offset == work->offset))
+		return SRM_FORWARD;
+	return tc_rewrite(skb, work, branch->offset, branch->length);
 }
 
 /* A copy that fails costs the others nothing. */
@@ -109,7 +132,7 @@ static long tc_send_clone(__u32 index, struct visit *visit)
 
 	if (branch->port == visit->sw->node.ports)
 		return 0;
-	reason = tc_rewrite(skb, visit->work, branch);
+	reason = tc_prepare(skb, visit->work, branch);
 	if (reason == SRM_FORWARD &&
 	    bpf_clone_redirect(skb, port_ifindex(visit->sw, branch->port), 0))
 		reason = SRM_DROP_SEND;
@@ -120,25 +143,12 @@ static long tc_send_clone(__u32 index, struct visit *visit)
 static __always_inline int tc_send_original(struct visit *visit, __u32 index)
 {
 	const struct srm_branch *branch = branch_at(visit->work, index);
-	int reason = tc_rewrite(visit->skb, visit->work, branch);
+	int reason = tc_prepare(visit->skb, visit->work, branch);
 
 	branch_done(visit->work, visit->sw, branch->port, branch->length, reason);
 	if (reason != SRM_FORWARD)
 		return TC_ACT_SHOT;
 	return bpf_redirect(port_ifindex(visit->sw, branch->port), 0);
-}
-
-static __always_inline int tc_decide(const struct visit *visit)
-{
-	const void *bytes = frame_at(visit->skb, SRM_FRAME_LEN, SHORT_HEADER);
-	struct srm_packet *packet = &visit->work->packet;
-
-	if (bytes && packet->length <= SHORT_HEADER)
-		copy_short(packet->bytes, bytes);
-	else if (packet->length && bpf_skb_load_bytes(visit->skb, SRM_FRAME_LEN, packet->bytes,
-						      copy_size(packet->length)))
-		return SRM_DROP_TRUNCATED;
-	return srm_decide(packet, &visit->sw->node);
 }
 
 /* At ingress of a switch's ports, and of a host that has several. */
@@ -147,10 +157,12 @@ int srm_forward(struct __sk_buff *skb)
 {
 	struct visit visit = { .skb = skb };
 	struct srm_packet *packet;
+	struct srm_outer *outer;
 	int action, reason;
 	bool local;
 
-	if (!tc_arrive(&visit, &action))
+	outer = tc_arrive(&visit, &action);
+	if (!outer || !tc_start_work(&visit, outer))
 		return action;
 	visit.sw = lookup(&srm_switches, visit.port->node);
 	if (!visit.sw)
@@ -159,10 +171,16 @@ int srm_forward(struct __sk_buff *skb)
 
 	/* If routing brought it here, it is for this host. */
 	if (visit.work->outer.ip_dest == bpf_htonl(SRM_FABRIC_ADDR)) {
-		reason = tc_decide(&visit);
+		reason = decide(bpf_skb_load_bytes, skb, visit.work, &visit.sw->node);
 		if (reason != SRM_FORWARD) {
 			frame_dropped(visit.work, visit.counters, reason);
 			return TC_ACT_SHOT;
+		}
+
+		outer = tc_writable_outer(skb);
+		if (outer) {
+			set_hop(outer, visit.work);
+			visit.work->written = true;
 		}
 
 		/* The frame itself serves last: for this host, or else as the last copy. */
@@ -182,11 +200,25 @@ SEC("tc")
 int srm_receive(struct __sk_buff *skb)
 {
 	struct visit visit = { .skb = skb };
-	int action;
+	const struct srm_outer *outer;
+	int action, reason;
 
-	if (!tc_arrive(&visit, &action))
+	outer = tc_arrive(&visit, &action);
+	if (!outer)
 		return action;
-	return deliver(skb, visit.work, visit.port, visit.counters);
+	if (unlikely(trace_token || outer->scheme == SRM_SCHEME_OVERLAY))
+		return tc_start_work(&visit, outer) ?
+			       deliver(skb, visit.work, visit.port, visit.counters) :
+			       action;
+
+	/* With nothing to report and nothing to relay, the frame is all that is needed. */
+	reason = hand_over(skb, srm_outer_tenant(outer), bpf_ntohs(outer->length),
+			   inner_length(outer), visit.port, &action);
+	if (reason == SRM_FORWARD)
+		visit.counters->delivered++;
+	else
+		count_drop(visit.counters, reason);
+	return action;
 }
 
 /*

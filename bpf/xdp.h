@@ -28,48 +28,36 @@ struct {
 	__array(values, struct devmap);
 } srm_fanouts SEC(".maps");
 
-#define NOTE_DECIDE_AGAIN 0xffff
-
 struct note {
 	struct srm_ports ports;
+	__u32 decision; /* work->decisions, which tells a copy whether it need decide again */
 	__u16 in_port;
-	__u16 length; /* of the suffix that every port gets, or NOTE_DECIDE_AGAIN */
-	__u32 traced;
+	bool traced;
+	bool ready; /* the frame is what every port gets, and no port needs more than counting */
 };
 
-static __always_inline int xdp_decide(struct xdp_md *ctx, struct work *work,
-				      const struct srm_switch *sw)
+static __always_inline int xdp_trim(struct xdp_md *ctx, struct work *work,
+				    const struct srm_branch *branch)
 {
-	const void *bytes = frame_at(ctx, SRM_FRAME_LEN, SHORT_HEADER);
-	struct srm_packet *packet = &work->packet;
-
-	if (bytes && packet->length <= SHORT_HEADER)
-		copy_short(packet->bytes, bytes);
-	else if (packet->length &&
-		 bpf_xdp_load_bytes(ctx, SRM_FRAME_LEN, packet->bytes, copy_size(packet->length)))
-		return SRM_DROP_TRUNCATED;
-	return srm_decide(packet, &sw->node);
-}
-
-static __always_inline int xdp_trim(struct xdp_md *ctx, struct work *work, __u32 offset,
-				    __u32 length)
-{
+	__u32 offset = branch->offset, length = branch->length;
 	void *eth = frame_at(ctx, 0, SRM_FRAME_LEN);
 	__u64 saved[2];
 
 	if (!eth)
 		return SRM_DROP_TRUNCATED;
-	if (length != work->length) {
-		copy_short(saved, eth);
-		if (bpf_xdp_adjust_head(ctx, work->length - length))
-			return SRM_DROP_NO_ROOM;
-		eth = frame_at(ctx, 0, SRM_FRAME_LEN);
-		if (!eth)
-			return SRM_DROP_TRUNCATED;
-		copy_short(eth, saved);
+	if (length == work->length) {
+		set_hop(eth + SRM_ETH_LEN, work);
+		return SRM_FORWARD;
 	}
-	set_length(&work->outer, length, work->inner_len);
+	copy_short(saved, eth);
+	if (bpf_xdp_adjust_head(ctx, work->length - length))
+		return SRM_DROP_NO_ROOM;
+	eth = frame_at(ctx, 0, SRM_FRAME_LEN);
+	if (!eth)
+		return SRM_DROP_TRUNCATED;
+	copy_short(eth, saved);
 	copy_outer(eth + SRM_ETH_LEN, &work->outer);
+	set_length(eth + SRM_ETH_LEN, work, length);
 	if (length && offset + length != work->length &&
 	    bpf_xdp_store_bytes(ctx, SRM_FRAME_LEN, (void *)srm_bytes(&work->packet, offset),
 				copy_size(length)))
@@ -97,19 +85,6 @@ static __always_inline bool is_dead(const struct srm_switch *sw, __u32 port)
 	return unlikely(sw->dead.word[0] | sw->dead.word[1]) && srm_ports_has(&sw->dead, port);
 }
 
-/* Trim the frame for one port and count it. Returns whether it is to be sent. */
-static __always_inline bool xdp_finish(struct xdp_md *ctx, struct work *work,
-				       const struct srm_switch *sw, struct srm_port *out,
-				       __u32 offset, __u32 length)
-{
-	__u32 len = SRM_FRAME_LEN + length + work->inner_len;
-	int reason = xdp_trim(ctx, work, offset, length) ?: police(out, len);
-
-	if (!is_dead(sw, out->port))
-		branch_done(work, sw, out->port, length, reason);
-	return reason == SRM_FORWARD;
-}
-
 struct xdp_scan {
 	struct work *work;
 	const struct srm_switch *sw;
@@ -126,44 +101,44 @@ static long count_if_dead(__u32 index, struct xdp_scan *scan)
 	return 0;
 }
 
-/* Leaves work->offset at SRM_HEADER_MAX unless every branch gets the same suffix. */
+/* Stops at the first branch whose bytes are not those of branch 0. */
 static long compare_branch(__u32 index, struct xdp_scan *scan)
 {
 	const struct srm_branch *branch = branch_at(scan->work, index);
+	const struct srm_branch *first = scan->work->packet.branch;
 
-	if (branch->length == branch_at(scan->work, 0)->length &&
-	    (!branch->length || branch->offset + branch->length == scan->work->length))
-		return 0;
-	scan->work->offset = SRM_HEADER_MAX;
-	return 1;
+	if (branch->length != first->length || (first->length && branch->offset != first->offset))
+		return 1;
+	scan->work->offset = index + 1;
+	return 0;
 }
 
-/* Moves the branch of scan->port to the front. */
+static __always_inline bool branches_alike(struct xdp_scan *scan)
+{
+	bpf_loop(scan->work->packet.branches, compare_branch, scan, 0);
+	return scan->work->offset == scan->work->packet.branches;
+}
+
 static long find_branch(__u32 index, struct xdp_scan *scan)
 {
-	const struct srm_branch *branch = branch_at(scan->work, index);
-
-	if (branch->port != scan->port)
-		return 0;
-	scan->work->packet.branch[0] = *branch;
-	return 1;
+	scan->work->offset = index;
+	return branch_at(scan->work, index)->port == scan->port;
 }
 
-static __always_inline bool add_note(struct xdp_md *ctx, struct xdp_scan *scan)
+static __always_inline bool add_note(struct xdp_md *ctx, const struct work *work, bool ready)
 {
-	struct work *work = scan->work;
 	struct note *note;
 
 	if (bpf_xdp_adjust_head(ctx, -(int)sizeof(*note)))
 		return false;
-	bpf_loop(work->packet.branches, compare_branch, scan, 0);
 	note = frame_at(ctx, 0, sizeof(*note));
 	if (!note)
 		return false;
 	note->ports = work->packet.taken;
+	note->decision = work->decisions;
 	note->in_port = work->packet.in_port;
 	note->traced = work->traced;
-	note->length = work->offset ? NOTE_DECIDE_AGAIN : work->packet.branch[0].length;
+	note->ready = ready;
 	return true;
 }
 
@@ -174,13 +149,15 @@ static __always_inline int xdp_send(struct xdp_md *ctx, struct work *work,
 	struct srm_packet *packet = &work->packet;
 	struct srm_ports *ports = &packet->taken;
 	void *devmap;
-	bool lower;
+	bool lower, ready;
 
 	ports->word[packet->in_port >> 6 & 1] &= ~(1ULL << (packet->in_port & 63));
 	lower = !((ports->word[0] & ~sw->lower.word[0]) | (ports->word[1] & ~sw->lower.word[1]));
 	devmap = lookup(&srm_fanouts, SRM_FANOUT_COUNT * node_key(&sw->node) +
 					      (lower ? SRM_FANOUT_LOWER : SRM_FANOUT_ALL));
-	if (!devmap || !add_note(ctx, &scan)) {
+	ready = !(sw->dead.word[0] | sw->dead.word[1] | work->traced) && branches_alike(&scan);
+	if (!devmap || (ready && xdp_trim(ctx, work, packet->branch)) ||
+	    !add_note(ctx, work, ready)) {
 		frame_dropped(work, counters, SRM_DROP_NO_ROOM);
 		return XDP_DROP;
 	}
@@ -191,24 +168,11 @@ static __always_inline int xdp_send(struct xdp_md *ctx, struct work *work,
 	return bpf_redirect_map(devmap, 0, BPF_F_BROADCAST | BPF_F_EXCLUDE_INGRESS);
 }
 
-static __always_inline bool xdp_read_outer(struct xdp_md *ctx, __u64 len, struct srm_outer *outer)
-{
-	const void *at = frame_at(ctx, SRM_ETH_LEN, SRM_OUTER_LEN);
-	__u64 size;
-
-	if (at) {
-		copy_outer(outer, at);
-		return true;
-	}
-	*outer = (struct srm_outer){};
-	size = outer_bytes(len);
-	return size && !bpf_xdp_load_bytes(ctx, SRM_ETH_LEN, outer, size);
-}
-
 SEC("xdp.frags")
 int srm_xdp_forward(struct xdp_md *ctx)
 {
-	const struct ethhdr *eth = frame_at(ctx, 0, sizeof(*eth));
+	const struct ethhdr *eth = frame_at(ctx, 0, SRM_FRAME_LEN);
+	const struct srm_outer *outer = (void *)eth + SRM_ETH_LEN;
 	struct srm_port_counters *counters;
 	const struct srm_switch *sw;
 	const struct srm_port *port;
@@ -216,17 +180,20 @@ int srm_xdp_forward(struct xdp_md *ctx)
 	int reason;
 	__u64 len;
 
+	/* TC judges a frame that is too short to judge here. */
 	if (!eth || eth->h_proto != bpf_htons(ETH_P_IP))
 		return XDP_PASS;
 	len = bpf_xdp_get_buff_len(ctx);
 	work = lookup(&srm_work, 0);
 	port = lookup(&srm_ports, ctx->ingress_ifindex);
 	counters = lookup(&srm_counters_1, ctx->ingress_ifindex);
-	if (!work || !port || !counters || !xdp_read_outer(ctx, len, &work->outer))
+	if (!work || !port || !counters)
 		return XDP_PASS;
-	reason = check_outer(&work->outer, len - SRM_ETH_LEN, port);
+	reason = check_outer(outer, len - SRM_ETH_LEN, port);
 	if (reason == NOT_OURS)
 		return XDP_PASS;
+
+	start_work(work, outer, port->port);
 
 	/* The kernel clones only the first buffer of a frame that has several. */
 	if (reason == SRM_FORWARD &&
@@ -239,11 +206,9 @@ int srm_xdp_forward(struct xdp_md *ctx)
 	sw = lookup(&srm_switches, port->node);
 	if (!sw)
 		return XDP_DROP;
-	work->traced = false;
 	if (reason == SRM_FORWARD) {
-		start_work(work, port->port);
 		trace_arrival(bpf_xdp_load_bytes, ctx, work, port->node);
-		reason = xdp_decide(ctx, work, sw);
+		reason = decide(bpf_xdp_load_bytes, ctx, work, &sw->node);
 	}
 	if (reason == SRM_FORWARD)
 		return xdp_send(ctx, work, sw, counters);
@@ -251,42 +216,56 @@ int srm_xdp_forward(struct xdp_md *ctx)
 	return XDP_DROP;
 }
 
+/* Trim a copy for its port, and count it. Returns whether it is to be sent. */
+static __noinline bool xdp_finish(struct xdp_md *ctx, struct srm_port *out)
+{
+	const struct note *note = frame_at(ctx, 0, sizeof(*note) + SRM_FRAME_LEN);
+	const struct srm_switch *sw = lookup(&srm_switches, out->node);
+	struct xdp_scan scan = { .work = lookup(&srm_work, 0), .port = out->port };
+	const struct srm_branch *branch;
+	struct work *work = scan.work;
+	bool decided;
+	int reason;
+
+	if (!note || !sw || !work)
+		return false;
+	start_work(work, (void *)(note + 1) + SRM_ETH_LEN, note->in_port);
+	if (unlikely(note->traced))
+		trace_begin(work, out->node);
+	decided = note->decision == work->decisions;
+	if (bpf_xdp_adjust_head(ctx, sizeof(*note)) ||
+	    (!decided && decide(bpf_xdp_load_bytes, ctx, work, &sw->node) != SRM_FORWARD)) {
+		branch_done(work, sw, out->port, 0, SRM_DROP_SEND);
+		return false;
+	}
+	bpf_loop(work->packet.branches, find_branch, &scan, 0);
+	branch = branch_at(work, work->offset);
+	reason = xdp_trim(ctx, work, branch) ?:
+			 police(out, SRM_FRAME_LEN + branch->length + work->inner_len);
+	if (!is_dead(sw, out->port))
+		branch_done(work, sw, out->port, branch->length, reason);
+	return reason == SRM_FORWARD;
+}
+
 /* Runs on each copy. Linux 6.1 does not tell it the arrival port: the note does. */
 SEC("xdp.frags/devmap")
 int srm_xdp_copy(struct xdp_md *ctx)
 {
-	struct srm_port *out = lookup(&srm_ports, ctx->egress_ifindex);
 	const struct note *note = frame_at(ctx, 0, sizeof(*note) + SRM_FRAME_LEN);
-	struct xdp_scan scan = { .work = lookup(&srm_work, 0) };
-	struct work *work = scan.work;
-	const struct srm_switch *sw;
-	__u32 offset, length;
+	__u32 ifindex = ctx->egress_ifindex, len;
+	struct srm_port *out = lookup(&srm_ports, ifindex);
+	const struct srm_outer *outer;
+	int reason;
 
-	if (!out || !note || !work || !srm_ports_has(&note->ports, out->port))
+	if (!out || !note || !srm_ports_has(&note->ports, out->port))
 		return XDP_DROP;
-	sw = lookup(&srm_switches, out->node);
-	if (!sw)
-		return XDP_DROP;
-	copy_outer(&work->outer, (void *)(note + 1) + SRM_ETH_LEN);
-	start_work(work, note->in_port);
-	work->traced = false;
-	if (unlikely(note->traced))
-		trace_begin(work, out->node);
-	length = note->length;
-	offset = work->length - length;
-
-	if (bpf_xdp_adjust_head(ctx, sizeof(*note)) ||
-	    (length == NOTE_DECIDE_AGAIN && xdp_decide(ctx, work, sw) != SRM_FORWARD)) {
-		branch_done(work, sw, out->port, 0, SRM_DROP_SEND);
-		return XDP_DROP;
-	}
-	if (length == NOTE_DECIDE_AGAIN) {
-		scan.port = out->port;
-		bpf_loop(work->packet.branches, find_branch, &scan, 0);
-		offset = work->packet.branch[0].offset;
-		length = work->packet.branch[0].length;
-	}
-	return xdp_finish(ctx, work, sw, out, offset, length) ? XDP_PASS : XDP_DROP;
+	if (!note->ready)
+		return xdp_finish(ctx, out) ? XDP_PASS : XDP_DROP;
+	outer = (void *)(note + 1) + SRM_ETH_LEN;
+	len = SRM_ETH_LEN + bpf_ntohs(outer->ip_len);
+	reason = bpf_xdp_adjust_head(ctx, sizeof(*note)) ? SRM_DROP_SEND : police(out, len);
+	count_sent(ifindex, len, reason);
+	return reason == SRM_FORWARD ? XDP_PASS : XDP_DROP;
 }
 
 #endif

@@ -260,6 +260,13 @@ static void add(const char *topology, const struct row *row)
 
 	table_add(run_trial, xmemdup(&trial, sizeof(trial)), "tc", row->what);
 	trial.hook = HOOK_XDP;
+	if (row->cut && row->cut < SRM_FRAME_LEN) {
+		struct row passed = *row;
+
+		/* XDP leaves it to TC. */
+		passed.foreign = true;
+		trial.row = xmemdup(&passed, sizeof(passed));
+	}
 	table_add(run_trial, xmemdup(&trial, sizeof(trial)), "xdp", row->what);
 }
 

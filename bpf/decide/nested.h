@@ -165,6 +165,11 @@ SRM_INLINE int srm_nested_fan(struct srm_context *context)
 	} else {
 		srm_loop(size, srm_nested_port_step, context);
 	}
+	/* No bytes are left, so every part is empty. */
+	if (1 + size == packet->length && !(packet->bytes[0] & 3 << SRM_NESTED_WIDTH_SHIFT)) {
+		srm_emit_ports(packet, state->ports.word[0], state->ports.word[1], 0, 0);
+		return state->reason;
+	}
 	srm_emit_ports(packet, state->ports.word[0] & direct->word[0],
 		       state->ports.word[1] & direct->word[1], 0, 0);
 	state->ports.word[0] &= ~direct->word[0];

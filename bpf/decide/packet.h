@@ -174,7 +174,7 @@ SRM_INLINE __u64 srm_branch_word(__u64 port, __u64 offset, __u64 length)
 }
 
 /*
- * Eight ports, from the lowest that is left, with no jump: each is written, and only those in the
+ * The next eight ports that hold one of the set, with no jump: each is written, and only those in the
  * set are counted. There is a place to spare, because the arrival port never has a branch.
  */
 static inline long srm_emit_eight(__u32 step __attribute__((unused)), struct srm_context *context)
@@ -187,7 +187,7 @@ static inline long srm_emit_eight(__u32 step __attribute__((unused)), struct srm
 	srm_opaque(half);
 	half &= 1;
 	bits = emission->left.word[half];
-	first = srm_lowest_bit(bits) & 63;
+	first = bits & 0xff ? 0 : srm_lowest_bit(bits) & 63;
 	emission->left.word[half] = bits & ~(0xffULL << first);
 	bits >>= first;
 	branch = emission->branch + srm_branch_word(half * 64 + first, 0, 0);

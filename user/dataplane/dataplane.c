@@ -183,7 +183,12 @@ int dataplane_set_links(struct dataplane *dataplane, u32 node, const struct srm_
 
 	node = site_key(dataplane->site, node);
 	if (!bpf_map_lookup_elem(map, &node, &value)) {
-		value.dead = (struct srm_ports){ { ~up->word[0], ~up->word[1] } };
+		/* Only ports that exist: the programs take a slower way unless the set is empty. */
+		value.dead = (struct srm_ports){};
+		for (u32 port = 0; port < value.node.ports; port++) {
+			if (!srm_ports_has(up, port))
+				srm_ports_add(&value.dead, port);
+		}
 		if (!bpf_map_update_elem(map, &node, &value, BPF_ANY))
 			return 0;
 	}

@@ -33,9 +33,6 @@ $(BUILD)/fuzz/%.o: %.c | $(SKELETONS)
 	@mkdir -p $(@D)
 	$(CLANG) $(USER_FLAGS) $(FUZZ_FLAGS) -fsanitize=fuzzer-no-link -MD -MP -c -o $@ $<
 
-# The skeletons are system headers, which -MMD leaves out.
-$(call fuzz_objects,$(wildcard user/dataplane/*.c) selftests/fuzz/cluster_fuzz.c): $(SKELETONS)
-
 # Thin, so that files of one name in two folders do not replace each other.
 $(BUILD)/fuzz/libfuzz.a: $(call fuzz_objects,$(FUZZ_SHARED))
 	$(RM) $@

@@ -37,7 +37,7 @@ static __always_inline int refuse(int reason)
 	struct srm_port_counters *counters = lookup(&srm_counters_1, site.uplink_ifindex);
 
 	if (counters)
-		count_drop(counters, reason);
+		count_drop(counters, reason, 1);
 	return TC_ACT_SHOT;
 }
 

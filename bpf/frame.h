@@ -12,6 +12,9 @@ const volatile struct srm_site site = {};
 struct work {
 	struct srm_outer outer; /* as it arrived */
 	__u32 inner_len;
+	/* A train counts as the frames that it will be cut into, and the packets in those. */
+	__u32 frames;
+	__u32 inner_bytes;
 	/* Which of the scheme's bytes the frame holds now. */
 	__u32 offset;
 	__u32 length;
@@ -119,6 +122,8 @@ static __always_inline void start_work(struct work *work, const struct srm_outer
 	packet->hop_limit = outer->hop_limit;
 
 	work->inner_len = inner_length(outer);
+	work->frames = 1;
+	work->inner_bytes = work->inner_len;
 	work->offset = 0;
 	work->length = length;
 	work->written = false;
@@ -193,31 +198,33 @@ static __always_inline __u32 port_ifindex(const struct srm_switch *sw, __u64 por
 	return sw->ifindex[port & (SRM_PORTS_MAX - 1)];
 }
 
-static __always_inline void count_drop(struct srm_port_counters *counters, __u64 reason)
+static __always_inline void count_drop(struct srm_port_counters *counters, __u64 reason,
+				       __u32 frames)
 {
 	srm_opaque(reason);
 	if (reason < SRM_DROP_SLOTS)
-		counters->drops[reason]++;
+		counters->drops[reason] += frames;
 }
 
-static __always_inline void count_received(struct srm_port_counters *counters, __u32 len)
+static __always_inline void count_received(struct srm_port_counters *counters, __u32 frames,
+					   __u32 bytes)
 {
-	counters->rx_packets++;
-	counters->rx_bytes += len;
+	counters->rx_packets += frames;
+	counters->rx_bytes += bytes;
 }
 
-static __always_inline void count_sent(__u32 ifindex, __u32 len, int reason)
+static __always_inline void count_sent(__u32 ifindex, __u32 frames, __u32 bytes, int reason)
 {
 	struct srm_port_counters *counters = lookup(&srm_counters_1, ifindex);
 
 	if (!counters)
 		return;
 	if (unlikely(reason != SRM_FORWARD)) {
-		count_drop(counters, reason);
+		count_drop(counters, reason, frames);
 		return;
 	}
-	counters->tx_packets++;
-	counters->tx_bytes += len;
+	counters->tx_packets += frames;
+	counters->tx_bytes += bytes;
 }
 
 #endif

@@ -59,7 +59,7 @@ static long serve_listener(__u32 index __attribute__((unused)), struct listening
 		return 0;
 	counters = lookup(&srm_counters_1, site.uplink_ifindex);
 	if (counters)
-		count_drop(counters, SRM_DROP_SEND);
+		count_drop(counters, SRM_DROP_SEND, 1);
 	return 0;
 }
 

@@ -46,10 +46,10 @@ static __always_inline struct srm_outer *tc_arrive(struct visit *visit, int *act
 				    check_outer(outer, skb->len - SRM_ETH_LEN, visit->port);
 	if (reason == NOT_OURS)
 		return NULL;
-	count_received(visit->counters, skb->len);
+	count_received(visit->counters, 1, skb->len);
 	*action = TC_ACT_SHOT;
 	if (unlikely(reason != SRM_FORWARD)) {
-		count_drop(visit->counters, reason);
+		count_drop(visit->counters, reason, 1);
 		return NULL;
 	}
 	return outer;
@@ -65,6 +65,22 @@ static __always_inline bool tc_start_work(struct visit *visit, const struct srm_
 	start_work(work, outer, visit->port->port);
 	trace_arrival(bpf_skb_load_bytes, visit->skb, work, visit->port->node);
 	return true;
+}
+
+/* A UDP_SEGMENT train stays whole between a lab's switches. Its first frame is counted already. */
+static __noinline void tc_count_train(struct __sk_buff *skb, struct work *work,
+				      struct srm_port_counters *counters)
+{
+	__u32 size = skb->gso_size, headers = sizeof(struct udphdr), more;
+	__u8 first;
+
+	if (bpf_skb_load_bytes(skb, SRM_FRAME_LEN + work->length, &first, 1))
+		return;
+	headers += first >> 4 == 4 ? (first & 15) * 4 : sizeof(struct ipv6hdr);
+	more = work->inner_len > headers ? (work->inner_len - headers - 1) / size : 0;
+	work->frames += more;
+	work->inner_bytes += more * headers;
+	count_received(counters, more, more * (SRM_FRAME_LEN + work->length + headers));
 }
 
 /* A real NIC may have summed the frame, and only the helpers keep that sum true. */
@@ -168,6 +184,8 @@ int srm_forward(struct __sk_buff *skb)
 	if (!visit.sw)
 		return TC_ACT_SHOT;
 	packet = &visit.work->packet;
+	if (unlikely(skb->gso_size))
+		tc_count_train(skb, visit.work, visit.counters);
 
 	/* If routing brought it here, it is for this host. */
 	if (visit.work->outer.ip_dest == bpf_htonl(SRM_FABRIC_ADDR)) {
@@ -217,7 +235,7 @@ int srm_receive(struct __sk_buff *skb)
 	if (reason == SRM_FORWARD)
 		visit.counters->delivered++;
 	else
-		count_drop(visit.counters, reason);
+		count_drop(visit.counters, reason, 1);
 	return action;
 }
 

@@ -58,7 +58,7 @@ static __always_inline void trace_begin(struct work *work, __u32 node)
 static __always_inline void frame_dropped(struct work *work, struct srm_port_counters *counters,
 					  int reason)
 {
-	count_drop(counters, reason);
+	count_drop(counters, reason, work->frames);
 	if (unlikely(work->traced))
 		trace_report(work, SRM_TRACE_DROP, work->packet.in_port, work->length, reason);
 }
@@ -74,7 +74,8 @@ static __always_inline void frame_delivered(struct work *work, struct srm_port_c
 static __always_inline void copy_done(struct work *work, __u32 port, __u32 ifindex, __u32 length,
 				      int reason)
 {
-	count_sent(ifindex, SRM_FRAME_LEN + length + work->inner_len, reason);
+	count_sent(ifindex, work->frames,
+		   work->frames * (SRM_FRAME_LEN + length) + work->inner_bytes, reason);
 	if (unlikely(work->traced))
 		trace_report(work, SRM_TRACE_SEND, port, length, reason);
 }

@@ -202,7 +202,7 @@ int srm_xdp_forward(struct xdp_md *ctx)
 		return XDP_PASS;
 	}
 
-	count_received(counters, len);
+	count_received(counters, 1, len);
 	sw = lookup(&srm_switches, port->node);
 	if (!sw)
 		return XDP_DROP;
@@ -264,7 +264,7 @@ int srm_xdp_copy(struct xdp_md *ctx)
 	outer = (void *)(note + 1) + SRM_ETH_LEN;
 	len = SRM_ETH_LEN + bpf_ntohs(outer->ip_len);
 	reason = bpf_xdp_adjust_head(ctx, sizeof(*note)) ? SRM_DROP_SEND : police(out, len);
-	count_sent(ifindex, len, reason);
+	count_sent(ifindex, 1, len, reason);
 	return reason == SRM_FORWARD ? XDP_PASS : XDP_DROP;
 }
 

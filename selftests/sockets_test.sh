@@ -114,6 +114,37 @@ fragments_follow() {
 	holds "[$before, $whole, $busy] | transpose | all(.[2] - .[1] == 6 * (.[1] - .[0]))" stats
 }
 
+# Switches count a train as they do its datagrams.
+trains_count() {
+	local counts='[.ports[] | .rx_packets, .rx_bytes, .tx_packets, .tx_bytes]' before singly
+
+	prepare "$1"
+	before=$(query "$counts" stats)
+	send 239.1.1.1 ff05::1:1 count 10 size 1001
+	singly=$(query "$counts" stats)
+	send 239.1.1.1 ff05::1:1 count 2 size 1001 segments 5
+	holds "[$before, $singly, $counts] | transpose | all(.[2] - .[1] == .[1] - .[0])" stats
+}
+
+# With our headers, it is longer than an IP header can say.
+longest_train() {
+	prepare "$1"
+	mc group add 239.1.1.4 source h1 members h2,h4,h7 scheme unicast
+	mc group add ff05::1:4 source h1 members h2,h4,h7 scheme unicast
+	send 239.1.1.1 ff05::1:1 count 1 size 1023 segments 64
+	send 239.1.1.4 ff05::1:4 count 1 size 1023 segments 64
+}
+
+trains_stay_whole() {
+	local frames=(mc lab exec h1 cat /sys/class/net/port0/statistics/tx_packets) before
+
+	[[ $(uname -r) != 6.1.* ]] || skip "Linux 6.1 cuts a train that BPF has changed"
+	prepare tc
+	before=$("${frames[@]}")
+	send 239.1.1.1 ff05::1:1 count 1 size 1000 segments 50
+	(($("${frames[@]}") - before < 50))
+}
+
 jumbo() {
 	lab_up leaf-spine spines 1 leaves 4 hosts 2 datapath "$1" mtu 9000
 	printf 'group add %s source h1 members h2,h4,h7 scheme bloom bloom-bytes 1024 header-budget 2048\n' \
@@ -130,6 +161,8 @@ for dp in "${DATAPATHS[@]}"; do
 		delivers "$dp" count 1 size 0,1,1400-1473,8000,65507
 	guest_check "$dp: UDP_SEGMENT arrives as separate datagrams" \
 		delivers "$dp" count 2 size 100,1400 segments 40
+	guest_check "$dp: so does the longest train, source-routed or not" longest_train "$dp"
+	guest_check "$dp: a train is counted as its datagrams" trains_count "$dp"
 	guest_check "$dp: a TTL of 255 arrives unchanged" delivers "$dp" ttl 255
 	guest_check "$dp: source-specific joins receive" delivers "$dp" ssm
 	guest_check "$dp: receivers answer the sender by unicast" delivers "$dp" answer
@@ -143,5 +176,6 @@ for dp in "${DATAPATHS[@]}"; do
 	guest_check "$dp: checksums are right with offload on and off" checksums "$dp"
 	check "$dp: with mtu 9000, a full datagram goes whole beside a header of 1 KB" jumbo "$dp"
 done
+check "tc: a train leaves its sender whole" trains_stay_whole
 check "xdp: a checksum that only looks unfinished does not send its frame to TC" lookalike
 run_checks

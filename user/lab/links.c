@@ -101,9 +101,12 @@ static int raise_port(const struct lab *lab, u32 node, u32 port, struct rtnl *rt
 {
 	const struct dataplane_config *config = &lab->config.dataplane;
 	bool xdp = config->datapath == DATAPATH_XDP;
+	/* A host cannot strip a train, and a shaped link must see the frames that it delays. */
+	bool whole_trains =
+		!xdp && !config->rate &&
+		!topo_is_host(lab->site.topo, topo_port(lab->site.topo, node, port)->peer);
 	const struct offload offloads[] = {
-		/* A veth would pass a train on whole; cut it where a NIC would. */
-		{ "tx-udp_tnl-segmentation", false },
+		{ "tx-udp_tnl-segmentation", whole_trains },
 		{ "tx-udp_tnl-csum-segmentation", false },
 		/* XDP forgets that a checksum is still to be computed. */
 		{ "tx-checksum-ip-generic", !xdp },

@@ -184,9 +184,10 @@ void enrol_remove(const struct model *model, json_t *change, const char *name);
 
 /* What the request that is being read asks for. */
 struct draft_change {
-	json_t *change; /* NULL if it changes nothing */
-	bool drains;	/* wait until no plan needs this machine */
-	bool removes;	/* then take all of ours off it */
+	json_t *change;	   /* NULL if it changes nothing */
+	bool drains;	   /* wait until no plan needs this machine */
+	bool removes;	   /* then take all of ours off it */
+	long groups_added; /* less those deleted */
 };
 
 extern struct draft_change draft;

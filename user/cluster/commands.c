@@ -6,11 +6,11 @@
 
 #define GROUPS_MAX 65536
 
-static int check_room(const struct model *model, struct error *err)
+static int count_groups(const struct model *model, int added, struct error *err)
 {
-	if (json_object_size(model_config(model, "group")) +
-		    json_object_size(json_object_get(draft.change, "group")) <
-	    GROUPS_MAX)
+	draft.groups_added += added;
+	if (added <= 0 ||
+	    (long)json_object_size(model_config(model, "group")) + draft.groups_added <= GROUPS_MAX)
 		return 0;
 	return fail(err, "a cluster has at most %d groups made by group add; delete some first",
 		    GROUPS_MAX);
@@ -53,7 +53,7 @@ static int change_group(struct cluster *cluster, const struct group_command *com
 	char *name;
 	int result;
 
-	if (!view || (command->verb == GROUP_ADD && check_room(model, err)))
+	if (!view)
 		return -1;
 	name = channel_name(&command->id);
 	old = change_get(model, draft.change, "group", name);
@@ -63,7 +63,8 @@ static int change_group(struct cluster *cluster, const struct group_command *com
 			fail(err, "group %s is learned from its hosts; take it over with group add",
 			     strchr(name, '/') + 1);
 	else
-		result = group_change(&view->real, command, &group, err);
+		result = group_change(&view->real, command, &group, err) ?:
+				 count_groups(model, !!group - !!old, err);
 	if (!result)
 		change_set(draft.change, "group", name,
 			   group ? format_group(view, group, old) : NULL);

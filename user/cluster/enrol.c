@@ -62,7 +62,8 @@ json_t *enrol_change(struct cluster *cluster, struct error *err)
 	const char *name;
 	int result = 0;
 
-	if (json_object_size(hosts) >= CLUSTER_MACHINES_MAX)
+	if (json_object_size(hosts) >= CLUSTER_MACHINES_MAX &&
+	    !json_object_get(hosts, cluster->config.name))
 		result = fail(err, "a cluster has at most %d machines; remove one with host del",
 			      CLUSTER_MACHINES_MAX);
 	json_object_foreach(hosts, name, other)

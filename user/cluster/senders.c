@@ -5,6 +5,7 @@
 
 #define TENANT_GROUPS_MAX 4096
 #define IDLE_MS 60000
+#define COMPLAINT_GAP_MS 1000
 
 /* By tenant, so that none can use up another's share. */
 static json_t *counts;
@@ -37,6 +38,19 @@ static bool may_send(const json_t *group, const char *name)
 			name);
 }
 
+static enum hold_verdict refuse(const struct cluster *cluster, const struct group_id *group)
+{
+	static u64 quiet_until;
+
+	if (clock_ms() >= quiet_until) {
+		quiet_until = clock_ms() + COMPLAINT_GAP_MS;
+		event_emit("limit", group, json_pack("{ss}", "node", cluster->config.name),
+			   "its tenant sends to %d learned groups from here, which is the limit",
+			   TENANT_GROUPS_MAX);
+	}
+	return HOLD_DROP;
+}
+
 enum hold_verdict senders_ask(void *data, const struct group_id *group, u32 host UNUSED)
 {
 	struct cluster *cluster = data;
@@ -50,7 +64,7 @@ enum hold_verdict senders_ask(void *data, const struct group_id *group, u32 host
 	if (channel && channel->sends)
 		return HOLD_KEEP;
 	if (count(group->tenant, 0) >= TENANT_GROUPS_MAX)
-		return HOLD_DROP;
+		return refuse(cluster, group);
 	channel = channel_get(&cluster->model, group);
 	senders_add(channel);
 	channel_queue(&cluster->model, channel, AGENT);

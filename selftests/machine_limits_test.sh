@@ -3,6 +3,8 @@
 # The limits of real machines, each met and passed, with the daemon's memory and time capped.
 # shellcheck source=selftests/cluster_lib.sh
 . "$(dirname "$0")/cluster_lib.sh"
+# shellcheck source=selftests/limits_lib.sh
+. "$HERE/limits_lib.sh"
 
 MEMBERS=10.9.1.2
 ETCD=https://10.9.1.2:2379
@@ -11,7 +13,7 @@ ETCD=https://10.9.1.2:2379
 ulimit -Sn 1024
 
 cap() {
-	prlimit --pid "$(pids_in "$1" mcastd)" --as=$((1 << 30)) --cpu="$(by_speed 40 800)"
+	prlimit --pid "$(pids_in "$1" mcastd)" "${CAPS[@]}"
 }
 
 # cost MACHINE
@@ -30,19 +32,19 @@ alone() {
 	cap h1
 }
 
-# addresses COUNT
+# addresses N FIRST COUNT: of 239.N.0.0/16.
 addresses() {
-	awk -v count="$1" 'BEGIN { for (i = 0; i < count; i++) print "239.7." int(i / 256) "." i % 256 }'
+	seq "$2" $(($2 + $3 - 1)) | awk -v n="$1" '{ print "239." n "." int($1 / 256) "." $1 % 256 }'
 }
 
 groups() {
 	alone
-	addresses 65535 | sed 's/.*/group add & members h1/' | mc -b -
+	addresses 7 0 65535 | sed 's/.*/group add & members h1/' | mc -b -
 	printf 'group add 239.8.0.%d members h1\n' 1 2 | refused 1 ":2: .*65536 groups" mc -b -
 	printf '%s\n' 'group set 239.7.0.1 degree 4' 'group add 239.8.0.1 members h1' | mc -b -
 	refused 1 "65536 groups" mc group add 239.8.0.2 members h1
 	printf '%s\n' 'group del 239.8.0.1' 'group add 239.8.0.2 members h1' | mc -b -
-	holds '.groups | length == 65536' store export
+	mc group show 239.8.0.2
 	cost h1
 }
 check "a machine holds 65,536 groups, and one that is deleted makes room at once" groups
@@ -51,7 +53,7 @@ endpoints() {
 	local n
 
 	alone
-	for n in {1..256}; do echo "$FABRIC-c$n"; done >>"$TMP/namespaces"
+	trap 'stop_jobs; seq -f "netns del $FABRIC-c%g" 256 | ip -force -batch -' EXIT
 	seq -f "netns add $FABRIC-c%g" 256 | ip -batch -
 	for n in {1..255}; do
 		echo "endpoint add netns $FABRIC-c$n tenant 1 address 192.168.$n.1/16"
@@ -63,46 +65,84 @@ endpoints() {
 }
 check "a host serves 255 endpoints" endpoints
 
-# send_to COUNT NAMESPACE
-send_to() {
-	# shellcheck disable=SC2016 # for the inner shell
-	addresses "$1" | on "$2" bash -c 'while read -r group; do echo >"/dev/udp/$group/5000"; done'
+# containers TENANT N...: each hN is a container of h1 that speaks IPv4 alone.
+containers() {
+	local n
+
+	for n in "${@:2}"; do
+		namespace_add "h$n"
+		on "h$n" sh -c 'echo 1 >/proc/sys/net/ipv6/conf/default/disable_ipv6'
+		on h1 ip link add "h$n" mtu 1400 up type veth peer name eth0 mtu 1400 netns "$FABRIC-h$n"
+		on "h$n" ip -batch - <<-END
+			address add 192.168.7.$n/24 dev eth0
+			link set eth0 up
+			route add default dev eth0
+		END
+		mc endpoint add dev "h$n" tenant "$1"
+	done
 }
 
-# events FILTER: how many of them the monitor has printed.
-events() {
-	jq -s "map(select($1)) | length" "$TMP/events"
+# acts VERB N FIRST COUNT: hN joins, leaves or sends to some of the groups 239.N.0.0/16.
+acts() {
+	addresses "$2" "$3" "$4" | sed "s/\$/ h$2 h$2/" | crowd "$FABRIC" "$1"
 }
 
-# sends_to COUNT: the first 4,096 of them get plans. IPv6 is off, so a1 sends nothing else.
-sends_to() {
-	send_to "$1" a1 && same "$(events '.event == "plan" and .tenant == 1')" 4096
+monitor_start() {
+	rm -f "$TMP/events"
+	mc -j monitor >"$TMP/events" &
+	wait_for test -s "$TMP/events"
 }
 
-is_refused() {
-	sends_to 4097 && (($(events '.event == "limit" and .group == "239.7.16.0"')))
+has_4096_plans() {
+	acts touch 11 0 4096 && same "$(grep -c '"plan".*"239\.11\.' "$TMP/events")" 4096
+}
+
+one_more_is_refused() {
+	acts touch 11 4096 1 && grep '"limit".*"239.11.16.0".*4096' "$TMP/events"
 }
 
 senders() {
-	local name
-
 	alone
-	for name in a1 b1 b2; do namespace_add $name; done
-	on a1 sh -c 'echo 1 >/proc/sys/net/ipv6/conf/default/disable_ipv6'
-	mc -j monitor >"$TMP/events" &
-	wait_for test -s "$TMP/events"
-	mc -b - <<-END
-		endpoint add netns $FABRIC-a1 tenant 1 address 192.168.7.1/24
-		endpoint add netns $FABRIC-b1 tenant 2 address 192.168.7.1/24
-		endpoint add netns $FABRIC-b2 tenant 2 address 192.168.7.2/24
-	END
-	wait_for sends_to 4096
-	same "$(events '.event == "limit"')" 0
-	wait_for is_refused
-	traffic warm-up group 239.2.0.1 from b1 to b2
+	containers 1 11
+	containers 2 21 22
+	monitor_start
+	wait_for has_4096_plans
+	not grep '"limit"' "$TMP/events"
+	wait_for one_more_is_refused
+	traffic warm-up group 239.2.0.1 from h21 to h22
+	has_4096_plans
 	cost h1
 }
 check "a tenant sends to 4,096 learned groups, and past that harms no other" senders
+
+# fill N TENANT: in steps, as a busy daemon drops reports and nothing answers its queries for these.
+fill() {
+	local step
+
+	for step in {0..15}; do
+		acts join "$1" $((1024 * step)) 1024
+		wait_for mc group show "239.$1.$((4 * step + 3)).255" tenant "$2"
+	done
+}
+
+joins() {
+	alone
+	containers 1 11 12 13
+	containers 2 21 22
+	fill 11 1
+	fill 12 1
+	monitor_start
+	acts join 13 0 1
+	wait_for grep '"limit".*"239.13.0.0".*32768' "$TMP/events"
+	traffic warm-up group 239.2.0.1 from h21 to h22
+	traffic warm-up group 239.11.0.0 from h12 to h13
+	holds 'map(select(.tenant == 1)) | length == 32768' group show
+	acts leave 12 0 1
+	wait_for not mc group show 239.12.0.0
+	traffic warm-up group 239.2.0.2 from h12 to h13
+	cost h1
+}
+check "a tenant joins 32,768 groups, and past that harms no other" joins
 
 # absentees COUNT: machines m1 onwards, enrolled as h1 is, that have no daemon.
 absentees() {

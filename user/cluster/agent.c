@@ -2,7 +2,6 @@
 /* Bringing this machine's kernel into line with the model. Until the store is read, it is left. */
 #include "cluster/cluster.h"
 
-#define MAP_SIZE 262144
 #define RETRY_MS 1000
 
 static void site_free(struct site *site)
@@ -61,7 +60,7 @@ static int open_dataplane(struct cluster *cluster, struct view *view, struct err
 	struct dataplane_config config = { .datapath = DATAPATH_TC,
 					   .inserter = cluster->config.inserter,
 					   .table_size = TABLE_SIZE_DEFAULT,
-					   .map_size = MAP_SIZE,
+					   .map_size = CLUSTER_MAP_SIZE,
 					   .routed = view->topo->routed };
 
 	close_dataplane(cluster);
@@ -84,7 +83,7 @@ static void recall(struct cluster *cluster)
 
 		json_array_foreach(json_object_get(use, "slots"), i, slot) {
 			if ((u64)json_integer_value(slot) < SRM_ENDPOINTS_MAX)
-				slots_set(&channel->joined, json_integer_value(slot), true);
+				endpoints_set_joined(channel, json_integer_value(slot), true);
 		}
 		if (record_flag(use, "sends"))
 			senders_add(channel);

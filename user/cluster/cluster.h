@@ -14,6 +14,9 @@
 #include "service/loop.h"
 #include "service/request.h"
 
+/* Groups that a machine's kernel can receive, and as many that it can send to. */
+#define CLUSTER_MAP_SIZE 262144
+
 /* One slot of this machine. */
 struct endpoint {
 	struct cluster *cluster;
@@ -139,6 +142,20 @@ void routes_acknowledge(struct cluster *cluster);
 bool route_involves(const struct route *route, const char *name);
 bool route_is_confirmed(const struct model *model, const struct route *route);
 
+/* quota.c */
+
+struct quota {
+	const char *verb; /* what the machine does to the groups that are counted */
+	u32 tenant_max;
+	u32 total;
+	json_t *by_tenant;
+	u64 quiet_until;
+};
+
+void quota_count(struct quota *quota, u32 tenant, int change);
+/* Whether there is room for one more. If not, monitors are told. */
+bool quota_admits(struct quota *quota, const struct cluster *cluster, const struct group_id *group);
+
 /* senders.c */
 
 enum hold_verdict senders_ask(void *cluster, const struct group_id *group, u32 host);
@@ -151,6 +168,7 @@ void senders_expire(struct cluster *cluster);
 void endpoints_step(struct cluster *cluster);
 /* Put the endpoints that are at work into a new dataplane. */
 int endpoints_refill(struct cluster *cluster, struct error *err);
+void endpoints_set_joined(struct channel *channel, u32 slot, bool joined);
 /* Set who gets the group here. */
 int endpoints_apply(struct cluster *cluster, struct channel *channel, struct error *err);
 /* Whether an endpoint's name in the store is one of @host's; if so, the rest of it. */
@@ -201,15 +219,16 @@ void jobs_step(struct cluster *cluster);
 
 extern const struct command cluster_commands[];
 
-/* reports.c; each returns NULL on failure. */
+/* reports.c; those that return JSON return NULL on failure. */
 
 json_t *report_machines(struct cluster *cluster, struct error *err);
 json_t *report_links(struct cluster *cluster, struct error *err);
 json_t *report_endpoints(struct cluster *cluster, struct error *err);
-json_t *report_groups(struct cluster *cluster, const struct group_command *command,
-		      struct error *err);
 json_t *report_machine_stats(struct cluster *cluster, struct error *err);
 json_t *report_export(struct cluster *cluster, struct error *err);
+/* Row by row: the whole list as values would take many times its size. */
+int report_groups(struct cluster *cluster, const struct group_command *command, FILE *out,
+		  struct error *err);
 /* Fail until the store has been read. */
 int require_mirror(const struct cluster *cluster, struct error *err);
 struct view *require_view(struct cluster *cluster, struct error *err);

@@ -81,8 +81,7 @@ static int run_group(struct call *call, struct args *args, struct error *err)
 		return -1;
 	if (command.verb != GROUP_SHOW)
 		return change_group(call->context, &command, err);
-	return call_alone(call, err) ?:
-				       call_return(call, report_groups(call->context, &command, err));
+	return call_alone(call, err) ?: report_groups(call->context, &command, call->result, err);
 }
 
 /* The name as it was enrolled, or NULL. */

@@ -7,6 +7,9 @@
 
 #define DEV_PREFIX "dev/"
 #define NETNS_PREFIX "netns/"
+#define TENANT_GROUPS_MAX 32768
+
+static struct quota quota = { "has joined", TENANT_GROUPS_MAX };
 
 const char *endpoint_of(const char *key, const char *host)
 {
@@ -26,17 +29,29 @@ static json_t *describe(const struct endpoint *endpoint)
 			 endpoint->name);
 }
 
+void endpoints_set_joined(struct channel *channel, u32 slot, bool joined)
+{
+	if (slots_has(&channel->joined, slot) == joined)
+		return;
+	quota_count(&quota, channel->id.tenant, -slots_any(&channel->joined));
+	slots_set(&channel->joined, slot, joined);
+	quota_count(&quota, channel->id.tenant, slots_any(&channel->joined));
+}
+
 static void changed(void *data, const struct in6_addr *group, const struct source_filter *filter,
 		    const char *reason)
 {
 	struct endpoint *endpoint = data;
 	struct group_id id = { endpoint->config.tenant, *group };
-	struct channel *channel = channel_get(&endpoint->cluster->model, &id);
+	struct channel *channel = channel_find(&endpoint->cluster->model, &id);
+	struct slots joined = channel ? channel->joined : (struct slots){};
 	bool member = filter_is_member(filter);
 
-	if (slots_has(&channel->joined, endpoint->config.slot) == member)
+	if (slots_has(&joined, endpoint->config.slot) == member ||
+	    (!slots_any(&joined) && !quota_admits(&quota, endpoint->cluster, &id)))
 		return;
-	slots_set(&channel->joined, endpoint->config.slot, member);
+	channel = channel_get(&endpoint->cluster->model, &id);
+	endpoints_set_joined(channel, endpoint->config.slot, member);
 	channel_queue(&endpoint->cluster->model, channel, AGENT);
 	cluster_wake(endpoint->cluster);
 	event_emit(member ? "join" : "leave", &id, describe(endpoint), "%s", reason);
@@ -94,7 +109,7 @@ int endpoints_apply(struct cluster *cluster, struct channel *channel, struct err
 
 		/* With no querier behind it, a membership would never end. */
 		if (!endpoint->listener || endpoint->config.tenant != channel->id.tenant)
-			slots_set(&channel->joined, slot, false);
+			endpoints_set_joined(channel, slot, false);
 		if (on == slots_has(&channel->listening, slot))
 			continue;
 		if (dataplane_set_listener(cluster->dataplane, &channel->id, cluster->node, slot,

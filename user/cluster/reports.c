@@ -177,7 +177,8 @@ struct listing {
 	struct cluster *cluster;
 	const struct view *view;
 	const struct group_command *command;
-	json_t *rows;
+	FILE *out;
+	u32 rows;
 };
 
 static json_t *report_relays(const struct route *route)
@@ -230,13 +231,13 @@ static json_t *report_source(const struct listing *listing, const struct channel
 static void report_group(const void *node, VISIT visit, void *data)
 {
 	const struct channel *channel = *(struct channel *const *)node;
-	const struct listing *listing = data;
+	struct listing *listing = data;
 	const struct group_command *command = listing->command;
 	const struct model *model = &listing->cluster->model;
 	const json_t *record = channel_static(model, channel);
-	struct encoding encoding = record_encoding(record);
+	struct encoding encoding;
 	struct wanted wanted;
-	json_t *sources;
+	json_t *sources, *row;
 	char *words;
 
 	if ((visit != postorder && visit != leaf) ||
@@ -254,29 +255,31 @@ static void report_group(const void *node, VISIT visit, void *data)
 	for (u32 i = 0; i < wanted.senders.count; i++)
 		json_array_append_new(
 			sources, report_source(listing, channel, &wanted, wanted.senders.id[i]));
+	encoding = record_encoding(record);
 	words = encoding_format(&encoding);
-	json_array_append_new(listing->rows,
-			      json_pack("{ss si sb so ss so}", "group",
-					strchr(channel->name, '/') + 1, "tenant",
-					channel->id.tenant, "learned", !record, "members",
-					report_hosts(listing->view->topo, &wanted.members),
-					"encoding", words, "sources", sources));
+	row = json_pack("{ss si sb so ss so}", "group", strchr(channel->name, '/') + 1, "tenant",
+			channel->id.tenant, "learned", !record, "members",
+			report_hosts(listing->view->topo, &wanted.members), "encoding", words,
+			"sources", sources);
+	fputs(listing->rows++ ? "," : "", listing->out);
+	json_dumpf(row, listing->out, JSON_COMPACT);
+	json_decref(row);
 	free(words);
 	wanted_free(&wanted);
 }
 
-json_t *report_groups(struct cluster *cluster, const struct group_command *command,
-		      struct error *err)
+int report_groups(struct cluster *cluster, const struct group_command *command, FILE *out,
+		  struct error *err)
 {
-	struct listing listing = { cluster, require_view(cluster, err), command };
+	struct listing listing = { cluster, require_view(cluster, err), command, out };
 
 	if (!listing.view)
-		return NULL;
-	listing.rows = json_array();
+		return -1;
+	fputc('[', out);
 	twalk_r(cluster->model.by_id, report_group, &listing);
-	if (json_array_size(listing.rows) || !command->has_address)
-		return listing.rows;
-	json_decref(listing.rows);
+	fputc(']', out);
+	if (listing.rows || !command->has_address)
+		return 0;
 	group_missing(&command->id, err);
-	return NULL;
+	return -1;
 }

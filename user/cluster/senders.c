@@ -5,29 +5,14 @@
 
 #define TENANT_GROUPS_MAX 4096
 #define IDLE_MS 60000
-#define COMPLAINT_GAP_MS 1000
 
-/* By tenant, so that none can use up another's share. */
-static json_t *counts;
-
-static json_int_t count(u32 tenant, int change)
-{
-	char key[sizeof("4294967295")];
-	json_int_t sum;
-
-	snprintf(key, sizeof(key), "%u", tenant);
-	if (!counts)
-		counts = json_object();
-	sum = record_number(counts, key) + change;
-	json_object_set_new(counts, key, json_integer(sum));
-	return sum;
-}
+static struct quota quota = { "sends to", TENANT_GROUPS_MAX };
 
 void senders_add(struct channel *channel)
 {
 	channel->sends = true;
 	channel->packets_seen = NEVER;
-	count(channel->id.tenant, 1);
+	quota_count(&quota, channel->id.tenant, 1);
 }
 
 static bool may_send(const json_t *group, const char *name)
@@ -36,19 +21,6 @@ static bool may_send(const json_t *group, const char *name)
 
 	return list_has(json_array_size(sources) ? sources : json_object_get(group, "members"),
 			name);
-}
-
-static enum hold_verdict refuse(const struct cluster *cluster, const struct group_id *group)
-{
-	static u64 quiet_until;
-
-	if (clock_ms() >= quiet_until) {
-		quiet_until = clock_ms() + COMPLAINT_GAP_MS;
-		event_emit("limit", group, json_pack("{ss}", "node", cluster->config.name),
-			   "its tenant sends to %d learned groups from here, which is the limit",
-			   TENANT_GROUPS_MAX);
-	}
-	return HOLD_DROP;
 }
 
 enum hold_verdict senders_ask(void *data, const struct group_id *group, u32 host UNUSED)
@@ -63,8 +35,8 @@ enum hold_verdict senders_ask(void *data, const struct group_id *group, u32 host
 		return may_send(record, cluster->config.name) ? HOLD_KEEP : HOLD_DROP;
 	if (channel && channel->sends)
 		return HOLD_KEEP;
-	if (count(group->tenant, 0) >= TENANT_GROUPS_MAX)
-		return refuse(cluster, group);
+	if (!quota_admits(&quota, cluster, group))
+		return HOLD_DROP;
 	channel = channel_get(&cluster->model, group);
 	senders_add(channel);
 	channel_queue(&cluster->model, channel, AGENT);
@@ -91,7 +63,7 @@ void senders_expire(struct cluster *cluster)
 					       &traffic, &err);
 		if (traffic.packets == channel->packets_seen) {
 			channel->sends = false;
-			count(channel->id.tenant, -1);
+			quota_count(&quota, channel->id.tenant, -1);
 			channel_queue(&cluster->model, channel, AGENT);
 			event_emit("idle", &channel->id,
 				   json_pack("{ss}", "source", cluster->config.name),

@@ -1,16 +1,13 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
-# The manual's limits, each passed under a cap on memory and processor time, and clients that
-# do not behave.
+# The manual's limits on topologies, files and workloads, under a cap on memory and processor time.
 # shellcheck source=selftests/lib.sh
 . "$(dirname "$0")/lib.sh"
-
-MEMORY=$((1 << 30))
-CPU_SECONDS=$(by_speed 20 400)
-VERSION='{"version": 1}'
+# shellcheck source=selftests/limits_lib.sh
+. "$HERE/limits_lib.sh"
 
 capped() {
-	prlimit --as="$MEMORY" --cpu="$CPU_SECONDS" mcastctl -f "$FABRIC" "$@"
+	prlimit "${CAPS[@]}" mcastctl -f "$FABRIC" "$@"
 }
 
 # past PATTERN COMMAND...
@@ -21,15 +18,11 @@ past() {
 	[[ $said =~ ^mcastctl:.*$1 && $said != *$'\n'* ]] || fail "${*:2} said \"$said\", not $1"
 }
 
-# repeat COUNT TEXT
-repeat() {
-	{ yes -- "$2" || true; } | head -n "$1"
-}
-
 FLOW=(source h1 members h2)
 
 graphs() {
 	capped plan leaf-spine spines 1 leaves 2 hosts 127 "${FLOW[@]}"
+	capped plan jellyfish switches 16384 ports 4 hosts 1 "${FLOW[@]}"
 	past 128 plan leaf-spine spines 1 leaves 2 hosts 128 "${FLOW[@]}"
 	past 1048576 plan clos pods 128 leaves 100 hosts 100 spines 4 cores 4 "${FLOW[@]}"
 	past 16384 plan jellyfish switches 16385 ports 4 hosts 1 "${FLOW[@]}"
@@ -59,10 +52,11 @@ graph() {
 		      print " links:"; for (i = 1; i <= NR; i++) print "  - endpoints: [" link[i] "]" }'
 }
 
+# chain SWITCHES: one link more than that joins the two hosts.
 chain() {
 	echo h1 s1
-	paste -d ' ' <(seq -f s%g 1 253) <(seq -f s%g 2 254)
-	echo s254 h2
+	paste -d ' ' <(seq -f s%g 1 $(($1 - 1))) <(seq -f s%g 2 "$1")
+	echo "s$1" h2
 }
 
 files() {
@@ -70,7 +64,7 @@ files() {
 	repeat 100000 '[' | yaml 64
 	repeat 2000001 '- a' | yaml 2000000
 	seq -f '- &a%g x' 1001 | yaml 1000
-	graph chain | yaml 254
+	graph chain 254 | yaml 254
 	graph seq -f 'h1 s%g' 128 | yaml 127
 	graph echo h1 "$(printf '%064d' 1)" | yaml 63
 	past "512 MiB" sim fat-tree k 4 groups-file /dev/zero
@@ -80,93 +74,41 @@ files() {
 }
 check "files that are too large, too deep or endless are refused" files
 
+# takes [HOST]: the file on standard input is planned on.
+takes() {
+	cat >"$TMP/lab.yml"
+	capped plan file "$TMP/lab.yml" source h1 members "${1:-h2}"
+}
+
+# padded BYTES: standard input, and then blank lines up to that size.
+padded() {
+	{ cat - <(yes '') || true; } | head -c "$1"
+}
+
+largest_files() {
+	graph chain 253 | takes
+	graph seq -f 'h1 s%g' 127 | takes s127
+	graph echo h1 "$(printf '%063d' 1)" | takes "$(printf '%063d' 1)"
+	{ graph chain 2 && echo 'x:' && seq -f '- &a%g x' 1000; } | takes
+	{ graph chain 2 && echo "x: $(repeat 63 '[' | xargs) $(repeat 63 ']' | xargs)"; } | takes
+	{ graph chain 2 && echo "x: $(repeat 64 '[' | xargs) $(repeat 64 ']' | xargs)"; } | yaml 64
+	graph chain 2 | padded $((16 << 20)) | takes
+	graph chain 2 | padded $(((16 << 20) + 1)) | yaml "16 MiB"
+	echo "plan fat-tree k 4 ${FLOW[*]}" | padded $((64 << 20)) | capped -b - | grep copies
+	echo "plan fat-tree k 4 ${FLOW[*]}" | padded $(((64 << 20) + 1)) | past "64 MiB" -b -
+	past "64 MiB" store import /dev/zero
+}
+check "files at their limits are read" largest_files
+
 workloads() {
 	past 10000000 sim fat-tree k 4 groups 10000001
 	past 1000000 sim fat-tree k 4 groups 1 tenants 1000001
 	past 4000000000 sim fat-tree k 32 groups 10000000 sizes 1000
 	past 256 sim fat-tree k 4 groups 1 threads 257
+	past 32 sim fat-tree k 4 groups 1 scheme "$(repeat 33 nested | paste -sd ,)"
+	capped sim fat-tree k 4 groups 1 scheme "$(repeat 32 nested | paste -sd ,)"
+	past 100000000 sim fat-tree k 48 groups 1000000 scheme table table-size 1000000
 }
 check "workloads that are too large are refused" workloads
-
-capped_lab() {
-	lab_share fat-tree k 4
-	prlimit --pid "$(daemon_pid)" --as="$MEMORY" --cpu="$CPU_SECONDS"
-	socket=${SRMCAST_RUN_DIR:-/run/srmcast}/$FABRIC/control
-}
-
-serves() {
-	timeout "$PATIENCE" mcastctl -f "$FABRIC" -b - <<-END
-		group add 239.1.1.1 members all
-		ping 239.1.1.1 count 1 timeout 10000
-		group del 239.1.1.1
-	END
-}
-
-# answered PATTERN: the request on standard input gets such an error.
-answered() {
-	local reply
-
-	reply=$(timeout "$PATIENCE" pester "$socket")
-	[[ $(jq -r .error <<<"$reply") =~ $1 ]] || fail "the reply is \"$reply\", not $1"
-}
-
-garbage() {
-	capped_lab
-	printf 'GET / HTTP/1.0\n\n' | answered version
-	printf '{"version": 2}\n["stats"]\n\n' | answered "version 1"
-	printf '%s\n\0\377\376\n\n' "$VERSION" | answered "JSON array"
-	printf '%s\n["group", 1]\n\n' "$VERSION" | answered "JSON array"
-	{ echo "$VERSION" && repeat 100000 '[' | tr -d '\n' && printf '\n\n'; } | answered "JSON array"
-	{ echo "$VERSION" && jq -nc '[range(65) | "group"]' && echo; } | answered 64
-	head -c $((129 << 20)) /dev/zero | answered "128 MiB"
-	serves
-}
-check "garbage on the control socket is answered, and the daemon serves on" garbage
-
-# One line that would take many times its size as a tree of JSON values.
-bloated_line() {
-	capped_lab
-	{ printf '%s\n[' "$VERSION" && repeat 12000 "$(repeat 1000 '{},' | tr -d '\n')" | tr -d '\n' && printf '{}]\n\n'; } |
-		answered "JSON array"
-	serves
-}
-check "a huge command does not use up the daemon's memory" bloated_line
-
-# hold COUNT: connections that have sent standard input, and then neither send nor read.
-hold() {
-	local ready
-
-	ready=$(mktemp -p "$TMP")
-	pester "$socket" "$1" >"$ready" <&0 &
-	PATIENCE=$((5 * PATIENCE)) wait_for grep -q ready "$ready"
-}
-
-stalled() {
-	local descriptors
-
-	capped_lab
-	descriptors=$(find "/proc/$(daemon_pid)/fd" -type l | wc -l)
-	seq -f 'group add 239.2.0.%g members all' 200 | mc -b -
-	hold 4 <<<"$VERSION"$'\n["group", "show"]\n'
-	hold 40 <<<"$VERSION"$'\n["monitor"]\n'
-	serves
-	hold 3 < <(head -c $((100 << 20)) /dev/zero)
-	serves
-	hold 600 <<<"$VERSION"
-	serves
-	(($(find "/proc/$(daemon_pid)/fd" -type l | wc -l) <= descriptors + 256 + 32 + 1))
-}
-check "clients that stall, with half a request or an unread reply, block nobody" stalled
-
-abandoned_trace() {
-	capped_lab
-	mc group add 239.3.3.3 members h1,h2
-	printf '%s\n["trace", "start", "7"]\n\n' "$VERSION" | pester "$socket"
-	refused 1 "another trace" mc trace 239.3.3.3
-	printf '%s\n["trace", "stop", "8", "239.3.3.3"]\n\n' "$VERSION" | answered "took too long"
-	printf '%s\n["trace", "stop", "7", "239.3.3.3"]\n\n' "$VERSION" | pester "$socket"
-	mc trace 239.3.3.3 timeout 10000
-}
-check "one trace runs at a time" abandoned_trace
 
 run_checks

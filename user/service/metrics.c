@@ -90,13 +90,24 @@ static enum MHD_Result answer(void *data UNUSED, struct MHD_Connection *connecti
 	return MHD_queue_response(connection, MHD_HTTP_OK, metrics.page);
 }
 
+static bool is_full(void)
+{
+	return MHD_get_daemon_info(metrics.http, MHD_DAEMON_INFO_CURRENT_CONNECTIONS)
+		       ->num_connections >= CONNECTIONS_MAX;
+}
+
 static void serve(struct watch *watch)
 {
 	MHD_UNSIGNED_LONG_LONG wait_ms;
+	bool was_full;
 
 	if (watch == &metrics.timer)
 		loop_timer_seen(watch);
-	MHD_run(metrics.http);
+	/* A full server stops listening, and starts again only in a run that begins with room. */
+	do {
+		was_full = is_full();
+		MHD_run(metrics.http);
+	} while (was_full && !is_full());
 	loop_timer_set(&metrics.timer, MHD_get_timeout(metrics.http, &wait_ms) == MHD_YES ?
 					       clock_ms() + wait_ms :
 					       NEVER);

@@ -126,12 +126,12 @@ static void receive_more(struct watch *watch)
 	resize(client, client->size + got);
 
 	end = memmem(client->data + searched, client->size - searched, "\n\n", 2);
-	if (end) {
-		answer(client, end + 1 - client->data);
-	} else if (client->size > CONTROL_REQUEST_MAX) {
+	if (client->size > CONTROL_REQUEST_MAX) {
 		error_set(&err, 1, 0, "the request is larger than the limit of %u MiB; split it",
 			  CONTROL_REQUEST_MAX >> 20);
 		reply(client, request_refuse(&err, NO_COMMAND));
+	} else if (end) {
+		answer(client, end + 1 - client->data);
 	} else {
 		made_progress(client);
 	}

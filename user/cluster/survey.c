@@ -48,16 +48,16 @@ static void list(struct survey *survey, const char *role)
 
 static json_t *new_view(const struct survey *survey, bool routed, u32 hosts, json_t *nodes)
 {
-	json_int_t link = SRM_HEADER_MAX + 0x10000, packet = 0;
+	u64 link = SRM_HEADER_MAX + 0x10000, packet = 0, room;
 
 	for (u32 i = 0; i < (routed ? survey->hosts : survey->count); i++) {
-		link = MIN(link, (json_int_t)record_number(machine(survey, i), "link_mtu"));
-		packet = MAX(packet, (json_int_t)record_number(machine(survey, i), "mtu"));
+		link = MIN(link, record_number(machine(survey, i), "link_mtu"));
+		packet = MAX(packet, record_number(machine(survey, i), "mtu"));
 	}
-	return json_pack("{si sb si sI so}", "version", RECORD_VERSION, "routed", routed, "hosts",
-			 hosts, "header_room",
-			 MIN(MAX(link - packet - SRM_OUTER_LEN, 0), SRM_HEADER_MAX), "nodes",
-			 nodes);
+	room = link - MIN(link, packet);
+	room -= MIN(room, SRM_OUTER_LEN);
+	return json_pack("{si sb si si so}", "version", RECORD_VERSION, "routed", routed, "hosts",
+			 hosts, "header_room", (int)MIN(room, SRM_HEADER_MAX), "nodes", nodes);
 }
 
 static json_t *new_node(const char *name, const json_t *machine)

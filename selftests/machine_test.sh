@@ -304,6 +304,8 @@ switches() {
 	for n in router s2 h{1..5}; do
 		at "$n" lldpcli -u "$TMP/lldp/$n" configure lldp tx-interval 1
 		at "$n" lldpcli -u "$TMP/lldp/$n" configure lldp tx-hold 120
+		# lldpd starts paused, and a change of settings just then can leave it so.
+		at "$n" lldpcli -u "$TMP/lldp/$n" resume
 		at "$n" lldpcli -u "$TMP/lldp/$n" update
 	done
 	for n in 1 2 3 4; do

@@ -159,6 +159,32 @@ static void say_group(struct script *script, size_t index, const char *address, 
 	say_tenant(command, tenant);
 }
 
+/* jansson does not name the key whose value has the wrong type. @why is its complaint. */
+static int blame(const char *kind, size_t index, json_t *item, const json_error_t *why,
+		 struct error *err)
+{
+	const char *key;
+	json_t *value;
+
+	json_object_foreach(item, key, value) {
+		const char *wanted = json_is_string(value) ? NULL : "a string";
+
+		if (strcmp(key, "tenant") == 0)
+			wanted = json_is_integer(value) ? NULL :
+							  "a whole number, with no point or quotes";
+		else if (strcmp(key, "broadcast") == 0)
+			wanted = json_is_boolean(value) ? NULL : "true or false";
+		else if (strcmp(key, "members") == 0 || strcmp(key, "sources") == 0)
+			wanted = NULL;
+		if (wanted && json_error_code(why) == json_error_wrong_type)
+			return fail(err, "%s %zu: make \"%.64s\" %s", kind, index + 1, key, wanted);
+	}
+	if (json_error_code(why) == json_error_end_of_input_expected)
+		return fail(err, "%s %zu has unknown keys; remove%s", kind, index + 1,
+			    strchrnul(why->text, ':'));
+	return fail(err, "%s %zu: %s; export it again", kind, index + 1, why->text);
+}
+
 static int read_group(struct script *script, size_t index, json_t *group, struct error *err)
 {
 	json_t *member_list, *source_list = NULL;
@@ -171,7 +197,7 @@ static int read_group(struct script *script, size_t index, json_t *group, struct
 	if (json_unpack_ex(group, &why, JSON_STRICT, "{ss s?I so s?o s?s}", "group", &address,
 			   "tenant", &tenant, "members", &member_list, "sources", &source_list,
 			   "encoding", &encoding))
-		return fail(err, "group %zu: %s; export it again", index + 1, why.text);
+		return blame("group", index, group, &why, err);
 	members = join(member_list);
 	sources = join(source_list);
 	if (members && sources)
@@ -195,7 +221,7 @@ static int read_endpoint(struct script *script, size_t index, json_t *endpoint, 
 	if (json_unpack_ex(endpoint, &why, JSON_STRICT, "{ss s?s s?s sI s?b s?s s?s}", "host",
 			   &host, "dev", &dev, "netns", &netns, "tenant", &tenant, "broadcast",
 			   &broadcast, "address", &address, "address6", &address6))
-		return fail(err, "endpoint %zu: %s; export it again", index + 1, why.text);
+		return blame("endpoint", index, endpoint, &why, err);
 	command = begin(script, "endpoint", index);
 	say(command, "endpoint", "add");
 	say(command, "host", host);
@@ -219,9 +245,12 @@ static int read_file(struct script *script, json_t *file, bool is_machine, struc
 	if (version > FORMAT_VERSION)
 		return fail(err, "it has version %lld, from a later release; upgrade srmcast",
 			    (long long)version);
-	if (!format || strcmp(format, FORMAT) != 0 || version < 1 || !json_is_array(groups) ||
-	    !json_is_array(endpoints))
+	if (!format || strcmp(format, FORMAT) != 0)
 		return fail(err, "it is no export; make one with store export");
+	if (version < 1)
+		return fail(err, "make \"version\" %d, with no point or quotes", FORMAT_VERSION);
+	if (!json_is_array(groups) || !json_is_array(endpoints))
+		return fail(err, "make \"groups\" and \"endpoints\" arrays, even if empty");
 	if (!is_machine && json_array_size(endpoints))
 		return fail(err,
 			    "a lab has no endpoints; empty their list, or import on a machine");

@@ -9,13 +9,17 @@
 /* No name holds a quote, so those that spreadsheets put around fields can part them too. */
 #define SEPARATORS " \t,;\"'"
 
-static int read_hosts(const struct topo *topo, char *first, char **rest, struct sim_group *group,
-		      struct error *err)
+static int read_hosts(const struct topo *topo, char *first, char **rest, bool may_be_heading,
+		      struct sim_group *group, struct error *err)
 {
 	struct hosts *members = &group->members;
 
 	if (hosts_append(topo, first, members, err))
-		return -1;
+		return may_be_heading ?
+			       fail(err,
+				    "\"%.64s\" is none of the hosts %s to %s; if this line is a heading, put # before it",
+				    first, topo->name[0], topo->name[topo->hosts - 1]) :
+			       -1;
 	if (members->count != 1)
 		return fail(err, "the source cannot be %s; name one host", first);
 	group->source = members->id[0];
@@ -40,7 +44,7 @@ static int read_line(struct workload *workload, char *line, u64 *members, struct
 	first = strtok_r(line, SEPARATORS, &rest);
 	if (!first || strncmp(first, "sep=", 4) == 0) /* Excel's hint */
 		return 0;
-	if (read_hosts(workload->topo, first, &rest, &group, err)) {
+	if (read_hosts(workload->topo, first, &rest, !workload->groups, &group, err)) {
 		hosts_free(&group.members);
 		return -1;
 	}

@@ -9,11 +9,12 @@
 #define EVENTS_MAX 2000000
 #define STEPS_MAX 20000000
 
-static bool is_indented_by_tab(const char *text, size_t line)
+/* What follows the spaces that start it. */
+static const char *line_of(const char *text, size_t line)
 {
 	for (; line > 1 && *text; text++)
 		line -= *text == '\n';
-	return text[strspn(text, " ")] == '\t';
+	return text + strspn(text, " ");
 }
 
 static int syntax_error(const yaml_parser_t *parser, const char *text, struct error *err)
@@ -28,8 +29,10 @@ static int syntax_error(const yaml_parser_t *parser, const char *text, struct er
 		return fail(err, "line %zu: %s; save the file as UTF-8 text", line,
 			    parser->problem);
 	}
-	if (is_indented_by_tab(text, line))
+	if (*line_of(text, line) == '\t')
 		return fail(err, "line %zu: YAML cannot be indented with tabs; use spaces", line);
+	if (strncmp(line_of(text, line), "```", 3) == 0)
+		return fail(err, "line %zu: ``` is Markdown, not YAML; remove the line", line);
 	if (parser->context)
 		return fail(err, "line %zu: %s %s from line %zu; correct the YAML", line,
 			    parser->problem, parser->context, parser->context_mark.line + 1);

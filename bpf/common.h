@@ -79,26 +79,42 @@ static __always_inline void *skb_at(struct __sk_buff *skb, __u64 offset, __u32 s
 }
 
 /* Put the destination of the IP packet at @offset in @key. Returns its version, or 0. */
-static __always_inline int read_destination(struct __sk_buff *skb, __u64 offset,
-					    struct srm_group_key *key)
+static __always_inline int read_destination_at(__u64 data, __u64 end, __u64 offset,
+					       struct srm_group_key *key)
 {
-	const struct iphdr *v4 = skb_at(skb, offset, sizeof(*v4));
-	const struct ipv6hdr *v6;
+	const struct iphdr *v4 = span(data, end, offset, sizeof(*v4));
+	const struct ipv6hdr *v6 = (const void *)v4;
 
-	if (v4 && v4->version == 4) {
+	if (!v4)
+		return 0;
+	if (v4->version == 4) {
 		key->address[0] = 0;
 		key->address[1] = 0;
 		key->address[2] = bpf_htonl(0xffff);
 		key->address[3] = v4->daddr;
 		return 4;
 	}
-	if (!v4 || v4->version != 6)
-		return 0;
-	v6 = skb_at(skb, offset, sizeof(*v6));
-	if (!v6 || v6->daddr.s6_addr[0] != 0xff)
+	if (v4->version != 6 || (void *)(v6 + 1) > (void *)end || v6->daddr.s6_addr[0] != 0xff)
 		return 0;
 	__builtin_memcpy(key->address, &v6->daddr, sizeof(key->address));
 	return 6;
+}
+
+/* The same, wherever in the buffer that header lies. */
+static __always_inline int read_destination(struct __sk_buff *skb, __u64 offset,
+					    struct srm_group_key *key)
+{
+	const struct iphdr *ip = skb_at(skb, offset, sizeof(*ip));
+
+	if (ip && ip->version == 6)
+		skb_at(skb, offset, sizeof(struct ipv6hdr));
+	return read_destination_at(FIELD(skb, data), FIELD(skb, data_end), offset, key);
+}
+
+static __always_inline void copy_mac(__u8 *to, const __u8 *from)
+{
+	*(srm_unaligned32_t *)to = *(const srm_unaligned32_t *)from;
+	*(__u16 *)&to[4] = *(const __u16 *)&from[4];
 }
 
 #endif

@@ -70,6 +70,13 @@ static __always_inline void copy_outer(void *to, const void *from)
 /* A verdict beside enum srm_drop. */
 #define NOT_OURS (-1)
 
+/* Most traffic of others, told without a lookup. */
+static __always_inline bool is_plainly_foreign(const struct srm_outer *outer)
+{
+	return outer->ip_dest != bpf_htonl(SRM_FABRIC_ADDR) &&
+	       outer->udp_dest != bpf_htons(SRM_UDP_PORT);
+}
+
 /* Check the headers of a frame with @len bytes after its Ethernet header; the rest reads as 0. */
 static __always_inline int check_outer(const struct srm_outer *outer, __u32 len,
 				       const struct srm_port *port)

@@ -76,8 +76,7 @@ static __always_inline int hand_over(struct __sk_buff *skb, __u32 tenant, __u32 
 		*action = TC_ACT_SHOT;
 	} else {
 		/* A macvlan takes a unicast frame at once, but queues a multicast one for a worker. */
-		*(srm_unaligned32_t *)eth->h_dest = *(const srm_unaligned32_t *)port->mac;
-		*(__u16 *)&eth->h_dest[4] = *(const __u16 *)&port->mac[4];
+		copy_mac(eth->h_dest, port->mac);
 		*action = port->app_ifindex ? bpf_redirect(port->app_ifindex, BPF_F_INGRESS) :
 					      TC_ACT_UNSPEC;
 	}

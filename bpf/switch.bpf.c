@@ -3,5 +3,6 @@
 #include "endpoint.h"
 #include "tc.h"
 #include "xdp.h"
+#include "xdp_receive.h"
 
 char LICENSE[] SEC("license") = "GPL";

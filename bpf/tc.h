@@ -36,12 +36,14 @@ static __always_inline struct srm_outer *tc_arrive(struct visit *visit, int *act
 	*action = TC_ACT_UNSPEC;
 	if (unlikely(skb->protocol != bpf_htons(ETH_P_IP) || skb->vlan_present))
 		return NULL;
+	outer = skb_at(skb, SRM_ETH_LEN, SRM_OUTER_LEN);
+	if (outer && is_plainly_foreign(outer))
+		return NULL;
 	visit->port = lookup(&srm_ports, skb->ifindex);
 	visit->counters = lookup(&srm_counters_1, skb->ifindex);
 	if (unlikely(!visit->port || !visit->counters))
 		return NULL;
 
-	outer = skb_at(skb, SRM_ETH_LEN, SRM_OUTER_LEN);
 	reason = unlikely(!outer) ? tc_check_stub(skb, visit->port) :
 				    check_outer(outer, skb->len - SRM_ETH_LEN, visit->port);
 	if (reason == NOT_OURS)

@@ -142,6 +142,20 @@ static __always_inline bool add_note(struct xdp_md *ctx, const struct work *work
 	return true;
 }
 
+/* The smallest devmap that has all the @ports. */
+static __always_inline void *find_devmap(const struct srm_switch *sw, const struct srm_ports *ports)
+{
+	__u64 low = ports->word[0] & ~sw->lower.word[0], high = ports->word[1] & ~sw->lower.word[1];
+	__u64 up = low | high;
+	__u32 fanout = SRM_FANOUT_ALL;
+
+	if (!up)
+		fanout = SRM_FANOUT_LOWER;
+	else if (!(up & (up - 1)) && !(low && high))
+		fanout = SRM_FANOUT_UPLINK + (low ? 0 : 64) + srm_lowest_bit(up);
+	return lookup(&srm_fanouts, sw->fanouts + fanout);
+}
+
 static __always_inline int xdp_send(struct xdp_md *ctx, struct work *work,
 				    const struct srm_switch *sw, struct srm_port_counters *counters)
 {
@@ -149,12 +163,10 @@ static __always_inline int xdp_send(struct xdp_md *ctx, struct work *work,
 	struct srm_packet *packet = &work->packet;
 	struct srm_ports *ports = &packet->taken;
 	void *devmap;
-	bool lower, ready;
+	bool ready;
 
 	ports->word[packet->in_port >> 6 & 1] &= ~(1ULL << (packet->in_port & 63));
-	lower = !((ports->word[0] & ~sw->lower.word[0]) | (ports->word[1] & ~sw->lower.word[1]));
-	devmap = lookup(&srm_fanouts, SRM_FANOUT_COUNT * node_key(&sw->node) +
-					      (lower ? SRM_FANOUT_LOWER : SRM_FANOUT_ALL));
+	devmap = find_devmap(sw, ports);
 	ready = !(sw->dead.word[0] | sw->dead.word[1] | work->traced) && branches_alike(&scan);
 	if (!devmap || (ready && xdp_trim(ctx, work, packet->branch)) ||
 	    !add_note(ctx, work, ready)) {

@@ -42,13 +42,14 @@ static const struct insertion insertions[] = {
 	{ "neighbour discovery is left alone", ICMPV6("87"), { "aa" }, .foreign = true },
 };
 
-/* h1 is a member of 239.1.1.1 and ff05::1, in tenant 0. */
+/* h1 is a member of 239.1.1.1, ff05::1 and the fabric's own group, in tenant 0. */
 struct arrival {
 	const char *what;
 	struct encapsulation in;
 	u32 drop;
 	u32 cut;	     /* the length that the frame is cut to */
 	const char *forward; /* the scheme's bytes that leave by port 1 */
+	bool only_tc;
 };
 
 static const struct arrival arrivals[] = {
@@ -57,6 +58,10 @@ static const struct arrival arrivals[] = {
 	{ "the scheme's bytes go too", { SRM_SCHEME_BLOOM, 3, 0, "000001 00 ffffffffff" } },
 	{ "and before IPv6", { SRM_SCHEME_CRT, 0, 0, "aabbcc", UDP_IPV6 } },
 	{ "a fragment is stripped", { SRM_SCHEME_NESTED, 0, 0, "", LATER_FRAGMENT } },
+	{ "a packet that looks like one of ours is stripped once",
+	  { SRM_SCHEME_NESTED, 0, 0, "", IPV4_TO("11", "efff534d") },
+	  .only_tc = true },
+	{ "an overlay's copy is stripped", { SRM_SCHEME_OVERLAY, 0, 0, "" }, .only_tc = true },
 	{ "another group",
 	  { SRM_SCHEME_NESTED, 0, 0, "", IPV4_TO("11", "ef010102") },
 	  SRM_DROP_NOT_MEMBER },
@@ -87,7 +92,7 @@ static struct outcome outcome;
 
 static void set_groups(struct testbed *testbed, const struct plan *plan)
 {
-	static const char *const addresses[] = { "239.1.1.1", "ff05::1" };
+	static const char *const addresses[] = { "239.1.1.1", "ff05::1", "239.255.83.77" };
 	struct group_id group = {};
 	struct error err;
 
@@ -187,6 +192,28 @@ static void run_arrival(void **state)
 	arrive(testbed_get("fat-tree k 4", "h1"), *state, TC_ACT_UNSPEC);
 }
 
+/* XDP strips what TC would, and leaves the rest untouched and uncounted. */
+static void run_xdp_arrival(void **state)
+{
+	struct testbed *testbed = testbed_get("fat-tree k 4", "h1");
+	const struct arrival *row = *state;
+	struct srm_port_counters counters = {};
+	struct frame input, expected;
+
+	set_groups(testbed, &(struct plan){});
+	frame_encapsulated(&input, &row->in);
+	input.length = row->cut ?: input.length;
+	expected = input;
+	if (!row->drop && !row->only_tc) {
+		frame_plain(&expected, FRAME_SOURCE_MAC, row->in.packet ?: UDP_IPV4);
+		counters = (struct srm_port_counters){ 1, input.length, .delivered = 1 };
+	}
+	testbed_run(testbed, HOOK_XDP, 0, &input, 0, &outcome);
+	assert_int_equal(outcome.verdict, XDP_PASS);
+	frame_check(&outcome.frame, &expected, "the frame");
+	counters_check(&outcome.port[0], &counters, 0);
+}
+
 static void run_server_arrival(void **state)
 {
 	arrive(testbed_get("bcube n 2 k 1", "h1"), *state, TC_ACT_REDIRECT);
@@ -227,8 +254,10 @@ int main(void)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(insertions); i++)
 		table_add(run_insertion, &insertions[i], "inserter", insertions[i].what);
-	for (size_t i = 0; i < ARRAY_SIZE(arrivals); i++)
+	for (size_t i = 0; i < ARRAY_SIZE(arrivals); i++) {
 		table_add(run_arrival, &arrivals[i], "receiver", arrivals[i].what);
+		table_add(run_xdp_arrival, &arrivals[i], "receiver's XDP", arrivals[i].what);
+	}
 	table_add(run_upgrade, &arrivals[0], "receiver",
 		  "it replaces an older release with other maps");
 	for (size_t i = 0; i < ARRAY_SIZE(server_arrivals); i++)

@@ -99,16 +99,18 @@ struct srm_port_counters {
 /* By node, for those that forward. */
 struct srm_switch {
 	struct srm_ports dead;	/* links known to be down; only picks the counter */
-	struct srm_ports lower; /* the ports of the smaller devmap */
+	struct srm_ports lower; /* the ports that are in every devmap */
+	__u32 fanouts;		/* the index of its first devmap */
+	__u32 pad;
 	__u32 ifindex[SRM_PORTS_MAX];
 	struct srm_node node;
 };
 
-/* Each switch has two devmaps, at 2 * node + this. */
+/* A switch's devmaps, in order. A broadcast copies the frame for every port in one. */
 enum srm_fanout {
 	SRM_FANOUT_ALL,
 	SRM_FANOUT_LOWER,
-	SRM_FANOUT_COUNT
+	SRM_FANOUT_UPLINK, /* plus a port that is not a lower one: those and it */
 };
 
 enum srm_trace_kind {

@@ -40,9 +40,12 @@ static u64 grace_ms(const struct topo *topo, const struct dataplane_config *conf
 static struct inserter *open_inserter(struct dataplane *dataplane, struct error *err)
 {
 	struct dataplane_config *config = &dataplane->config;
+	struct error cause;
 
-	if (config->inserter == INSERTER_KMOD && kmod_probe(err))
+	if (config->inserter == INSERTER_KMOD && kmod_probe(&cause)) {
+		error_set(err, 1, 0, "%s; `inserter bpf` needs no module", cause.text);
 		return NULL;
+	}
 	if (config->inserter == INSERTER_AUTO)
 		config->inserter =
 			kmod_probe(&dataplane->kmod_passed_over) ? INSERTER_BPF : INSERTER_KMOD;

@@ -8,6 +8,8 @@
 #include "dataplane/switches.h"
 #include "util/netns.h"
 
+#define BATCH_MAX 256
+
 struct srm_ports fanout_lower_ports(const struct topo *topo, u32 node)
 {
 	struct srm_ports lower = {};
@@ -21,16 +23,26 @@ struct srm_ports fanout_lower_ports(const struct topo *topo, u32 node)
 	return lower;
 }
 
+u32 fanout_first(const struct site *site, u32 node)
+{
+	return site->machine ? 0 : SRM_FANOUT_UPLINK * node + site->topo->first_port[node];
+}
+
+u32 fanouts_needed(const struct site *site)
+{
+	return site->machine ? SRM_FANOUT_UPLINK + SRM_PORTS_MAX :
+			       fanout_first(site, site->topo->nodes);
+}
+
 static int devmap_failed(struct error *err)
 {
 	return fail_errno(err, errno, "cannot make a devmap for XDP; use datapath tc");
 }
 
 /* A devmap resolves an ifindex in the current namespace. Returns the map, or -1. */
-static int make_devmap(int program, const struct site *site, u32 node, enum srm_fanout fanout,
-		       struct error *err)
+static int make_devmap(int program, const struct site *site, u32 node,
+		       const struct srm_ports *ports, struct error *err)
 {
-	struct srm_ports lower = fanout_lower_ports(site->topo, node);
 	struct bpf_devmap_val value = { .bpf_prog.fd = program };
 	u32 degree = topo_degree(site->topo, node);
 	int fd = bpf_map_create(BPF_MAP_TYPE_DEVMAP, "srm_fanout", sizeof(u32), sizeof(value),
@@ -43,8 +55,7 @@ static int make_devmap(int program, const struct site *site, u32 node, enum srm_
 
 		value.ifindex = site_port(site, node, port)->ifindex;
 		/* A deleted port is a link that stays down. */
-		if ((fanout == SRM_FANOUT_ALL || srm_ports_has(&lower, port)) &&
-		    bpf_map_update_elem(fd, &port, &value, BPF_ANY) &&
+		if (srm_ports_has(ports, port) && bpf_map_update_elem(fd, &port, &value, BPF_ANY) &&
 		    if_indextoname(value.ifindex, name)) {
 			close(fd);
 			return devmap_failed(err);
@@ -53,50 +64,78 @@ static int make_devmap(int program, const struct site *site, u32 node, enum srm_
 	return fd;
 }
 
-struct devmaps {
+/* Stored in batches, as every update to a map of maps waits for an RCU grace period. */
+struct batch {
+	const struct srm_switch_bpf *skeleton;
 	u32 count;
-	u32 *key;
-	int *fd;
+	u32 key[BATCH_MAX];
+	int fd[BATCH_MAX];
 };
 
-static int make_devmaps(int program, const struct site *site, u32 node, struct devmaps *devmaps,
-			struct error *err)
+static void empty_batch(struct batch *batch)
 {
-	int fd = 0;
+	while (batch->count)
+		close(batch->fd[--batch->count]);
+}
 
-	if (netns_enter(site->node[node].netns, err))
+static int store_batch(struct batch *batch, struct error *err)
+{
+	if (batch->count &&
+	    bpf_map_update_batch(bpf_map__fd(batch->skeleton->maps.srm_fanouts), batch->key,
+				 batch->fd, &(u32){ batch->count }, NULL))
+		return devmap_failed(err);
+	empty_batch(batch);
+	return 0;
+}
+
+static int add_devmap(struct batch *batch, const struct site *site, u32 node, u32 fanout,
+		      const struct srm_ports *ports, struct error *err)
+{
+	int fd = make_devmap(bpf_program__fd(batch->skeleton->progs.srm_xdp_copy), site, node,
+			     ports, err);
+
+	if (fd < 0)
 		return -1;
-	for (u32 fanout = 0; fd >= 0 && fanout < SRM_FANOUT_COUNT; fanout++) {
-		fd = make_devmap(program, site, node, fanout, err);
-		devmaps->key[devmaps->count] = SRM_FANOUT_COUNT * site_key(site, node) + fanout;
-		devmaps->fd[devmaps->count] = fd;
-		devmaps->count += fd >= 0;
+	batch->key[batch->count] = fanout_first(site, node) + fanout;
+	batch->fd[batch->count++] = fd;
+	return batch->count == BATCH_MAX ? store_batch(batch, err) : 0;
+}
+
+static int add_devmaps(struct batch *batch, const struct site *site, u32 node, struct error *err)
+{
+	const struct srm_ports lower = fanout_lower_ports(site->topo, node);
+	const struct srm_ports all = { { ~0ULL, ~0ULL } };
+
+	if (add_devmap(batch, site, node, SRM_FANOUT_ALL, &all, err) ||
+	    add_devmap(batch, site, node, SRM_FANOUT_LOWER, &lower, err))
+		return -1;
+	for (u32 port = 0; port < topo_degree(site->topo, node); port++) {
+		struct srm_ports ports = lower;
+
+		srm_ports_add(&ports, port);
+		if (!srm_ports_has(&lower, port) &&
+		    add_devmap(batch, site, node, SRM_FANOUT_UPLINK + port, &ports, err))
+			return -1;
 	}
-	netns_leave();
-	return fd < 0 ? -1 : 0;
+	return 0;
 }
 
 int fanouts_configure(const struct srm_switch_bpf *skeleton, const struct site *site,
 		      struct error *err)
 {
-	const struct topo *topo = site->topo;
-	struct devmaps devmaps = { .key = xcalloc(SRM_FANOUT_COUNT * topo->nodes, sizeof(u32)),
-				   .fd = xcalloc(SRM_FANOUT_COUNT * topo->nodes, sizeof(int)) };
+	struct batch batch = { skeleton };
 	int result = 0;
 
-	for (u32 node = topo->hosts; !result && node < topo->nodes; node++) {
-		if (site_has(site, node))
-			result = make_devmaps(bpf_program__fd(skeleton->progs.srm_xdp_copy), site,
-					      node, &devmaps, err);
+	for (u32 node = site->topo->hosts; !result && node < site->topo->nodes; node++) {
+		if (!site_has(site, node))
+			continue;
+		result = netns_enter(site->node[node].netns, err);
+		if (!result) {
+			result = add_devmaps(&batch, site, node, err);
+			netns_leave();
+		}
 	}
-	/* In one batch, as every update to a map of maps waits for an RCU grace period. */
-	if (!result && devmaps.count &&
-	    bpf_map_update_batch(bpf_map__fd(skeleton->maps.srm_fanouts), devmaps.key, devmaps.fd,
-				 &(u32){ devmaps.count }, NULL))
-		result = devmap_failed(err);
-	while (devmaps.count--)
-		close(devmaps.fd[devmaps.count]);
-	free(devmaps.fd);
-	free(devmaps.key);
+	result = result ?: store_batch(&batch, err);
+	empty_batch(&batch);
 	return result;
 }

@@ -32,8 +32,8 @@ static int load_file(const char *path, struct error *err)
 	if (fd >= 0)
 		close(fd);
 	if (errnum && errnum != EEXIST)
-		return fail(err, "cannot load %s: %s; %s, or use `inserter bpf`", path,
-			    strerror(errnum), load_cure(errnum));
+		return fail(err, "cannot load %s: %s; %s", path, strerror(errnum),
+			    load_cure(errnum));
 	return 0;
 }
 
@@ -43,7 +43,7 @@ static int load_module(struct error *err)
 	int ret;
 
 	if (access("/proc/modules", F_OK))
-		return fail(err, "this kernel cannot load modules; use `inserter bpf`");
+		return fail(err, "this kernel cannot load modules");
 	program = realpath("/proc/self/exe", NULL);
 	if (!program)
 		return fail_errno(err, errno, "cannot find the running program");

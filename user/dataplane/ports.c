@@ -30,10 +30,13 @@ static int attach_port(const struct attachment *to, u32 node, u32 ifindex, struc
 			       0;
 	if (to->site->machine)
 		return attach_tc(ifindex, BPF_TC_EGRESS, skeleton->progs.srm_to_uplink, err);
-	if (has_macvlan(to->site, node))
-		return attach_tc(to->site->node[node].app_ifindex, BPF_TC_INGRESS,
-				 skeleton->progs.srm_retype, err);
-	return 0;
+	if (!has_macvlan(to->site, node))
+		return 0;
+	if (switches_use_xdp(to->config) &&
+	    attach_xdp(ifindex, skeleton->progs.srm_xdp_receive, err))
+		return -1;
+	return attach_tc(to->site->node[node].app_ifindex, BPF_TC_INGRESS,
+			 skeleton->progs.srm_retype, err);
 }
 
 static int detach_port(const struct attachment *to, u32 node, u32 ifindex, struct error *err UNUSED)

@@ -34,6 +34,7 @@ static int configure_switch(const struct srm_switch_bpf *skeleton, const struct 
 			    const struct srm_node *node, struct error *err)
 {
 	struct srm_switch value = { .lower = fanout_lower_ports(site->topo, node->id),
+				    .fanouts = fanout_first(site, node->id),
 				    .node = *node };
 	u32 key = site_key(site, node->id);
 
@@ -125,11 +126,13 @@ static void describe_site(struct srm_switch_bpf *skeleton, const struct site *si
 	bpf_program__set_autoload(skeleton->progs.srm_to_uplink, site->machine);
 	bpf_program__set_autoload(skeleton->progs.srm_xdp_forward, switches_use_xdp(config));
 	bpf_program__set_autoload(skeleton->progs.srm_xdp_copy, switches_use_xdp(config));
+	bpf_program__set_autoload(skeleton->progs.srm_xdp_receive,
+				  switches_use_xdp(config) && !site->machine);
 
 	index_by_ifindex(skeleton->maps.srm_ports, site);
 	index_by_ifindex(skeleton->maps.srm_counters_1, site);
 	bpf_map__set_max_entries(skeleton->maps.srm_switches, nodes);
-	bpf_map__set_max_entries(skeleton->maps.srm_fanouts, SRM_FANOUT_COUNT * nodes);
+	bpf_map__set_max_entries(skeleton->maps.srm_fanouts, fanouts_needed(site));
 	bpf_map__set_max_entries(skeleton->maps.srm_members, config->map_size);
 	bpf_map__set_max_entries(skeleton->maps.srm_entries_1, entries_needed(site, config));
 	bpf_map__set_max_entries(skeleton->maps.srm_endpoints, SRM_ENDPOINTS_MAX);

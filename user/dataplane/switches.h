@@ -24,6 +24,9 @@ static inline bool switches_use_xdp(const struct dataplane_config *config)
 
 /* The ports that lead toward hosts, where most replication goes. */
 struct srm_ports fanout_lower_ports(const struct topo *topo, u32 node);
+/* Of the map of devmaps: where a switch's start, and the size. */
+u32 fanout_first(const struct site *site, u32 node);
+u32 fanouts_needed(const struct site *site);
 /* Give every switch here its devmaps. */
 int fanouts_configure(const struct srm_switch_bpf *skeleton, const struct site *site,
 		      struct error *err);

@@ -100,18 +100,18 @@ static int raise_port(const struct lab *lab, u32 node, u32 port, struct rtnl *rt
 		      struct error *err)
 {
 	const struct dataplane_config *config = &lab->config.dataplane;
+	const struct topo *topo = lab->site.topo;
 	bool xdp = config->datapath == DATAPATH_XDP;
 	/* A host cannot strip a train, and a shaped link must see the frames that it delays. */
 	bool whole_trains =
-		!xdp && !config->rate &&
-		!topo_is_host(lab->site.topo, topo_port(lab->site.topo, node, port)->peer);
+		!xdp && !config->rate && !topo_is_host(topo, topo_port(topo, node, port)->peer);
 	const struct offload offloads[] = {
 		{ "tx-udp_tnl-segmentation", whole_trains },
 		{ "tx-udp_tnl-csum-segmentation", false },
 		/* XDP forgets that a checksum is still to be computed. */
 		{ "tx-checksum-ip-generic", !xdp },
-		/* XDP redirects only into a veth that polls, as one with GRO does. */
-		{ "rx-gro", xdp && topo_is_host(lab->site.topo, node) },
+		/* XDP redirects only into a veth that polls. These have no XDP program to make them. */
+		{ "rx-gro", xdp && topo_is_host(topo, node) && topo_forwards(topo, node) },
 	};
 	struct ifname name = lab_ifname(port);
 	struct device device = port_device(lab, node, port, &name);

@@ -221,7 +221,7 @@ refused_by_xdp() {
 	require ethtool
 	lab_share fat-tree k 4 datapath xdp
 	add_group "$GROUP"
-	on h14 ethtool -K port0 gro off
+	on h14 ip link set port0 xdp off
 	fails_with '.missed == ["h14"] and all(.steps[]; .extra | not) and
 		    ([.steps[] | select(.drop).node] | . == ["leaf7"] or . == ["h14"])' \
 		trace "$GROUP" timeout 300

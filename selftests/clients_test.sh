@@ -69,15 +69,6 @@ bloated_line() {
 }
 check "a huge command does not use up the daemon's memory" bloated_line
 
-# hold COUNT: connections that have sent standard input, and then neither send nor read.
-hold() {
-	local ready
-
-	ready=$(mktemp -p "$TMP")
-	pester "$socket" "$1" >"$ready" <&0 &
-	PATIENCE=$((5 * PATIENCE)) wait_for grep -q ready "$ready"
-}
-
 stalled() {
 	local descriptors
 

@@ -178,4 +178,27 @@ machines() {
 }
 check "a cluster takes 1,024 machines, and when full still one that is set up afresh" machines
 
+# ask COUNT WORD...
+ask() {
+	hold "$1" < <(jq -nc '{version: 1}, $ARGS.positional' --args "${@:2}" && echo)
+}
+
+waiting() {
+	local socket=$TMP/net/h1.run/mc/control etcd
+
+	network_up
+	etcd_up
+	host_up 1
+	cap h1
+	etcd=$(pids_in e1 etcd)
+	kill -STOP "$etcd"
+	ask 1 group add 239.2.0.1 members h1
+	ask 1 group add 239.2.0.2 members h1
+	ask 254 group add 239.2.0.3 members h1
+	refused 1 "256 changes" mc group add 239.2.0.4 members h1
+	kill -CONT "$etcd"
+	wait_for holds 'map(.group) == ["239.2.0.1", "239.2.0.2", "239.2.0.3"]' group show
+}
+check "256 changes wait for a slow store, and only the next is refused" waiting
+
 run_checks

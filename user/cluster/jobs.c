@@ -30,6 +30,8 @@ struct draft_change draft;
 
 static TAILQ_HEAD(, job) jobs = TAILQ_HEAD_INITIALIZER(jobs);
 static u32 job_count;
+static size_t job_bytes;
+static bool rereading; /* a request that has its place in the queue */
 static struct service service;
 
 static void draft_clear(struct draft_change *which)
@@ -49,8 +51,11 @@ int draft_open(struct cluster *cluster, struct error *err)
 			trouble->text);
 	if (require_mirror(cluster, err))
 		return -1;
-	if (job_count >= JOBS_MAX)
+	if (!rereading && job_count >= JOBS_MAX)
 		return fail(err, "%d changes are waiting; try again, or use a batch", JOBS_MAX);
+	if (!rereading && job_bytes >= CONTROL_REQUEST_MAX)
+		return fail(err, "%u MiB of changes are waiting; try again",
+			    CONTROL_REQUEST_MAX >> 20);
 	draft.change = draft.change ?: json_object();
 	return 0;
 }
@@ -63,6 +68,7 @@ static void finish(struct job *job, char *reply)
 	close(job->fd);
 	TAILQ_REMOVE(&jobs, job, queue);
 	job_count--;
+	job_bytes -= job->size;
 	draft_clear(&job->draft);
 	free(job->text);
 	free(job);
@@ -96,8 +102,11 @@ static void written(void *data, enum kv_outcome outcome, const struct error *err
 
 static void start(struct cluster *cluster, struct job *job)
 {
-	char *reply = request_answer(&service, job->text, job->size);
+	char *reply;
 
+	rereading = true;
+	reply = request_answer(&service, job->text, job->size);
+	rereading = false;
 	draft_clear(&job->draft);
 	job->draft = draft;
 	draft = (struct draft_change){};
@@ -212,6 +221,7 @@ static bool defer(void *cluster, int fd, const char *text, size_t size)
 	*job = (struct job){ fd, xmemdup(text, size), size, .deadline = clock_ms() + CONTEND_MS };
 	TAILQ_INSERT_TAIL(&jobs, job, queue);
 	job_count++;
+	job_bytes += size;
 	cluster_wake(cluster);
 	return true;
 }

@@ -100,6 +100,12 @@ largest_files() {
 }
 check "files at their limits are read" largest_files
 
+# As values, this takes several times the cap.
+bloated_json() {
+	{ echo '[' && repeat 16000000 '{},'; } | past "out of memory" store import -
+}
+check "JSON that memory cannot hold is not called malformed" bloated_json
+
 workloads() {
 	past 10000000 sim fat-tree k 4 groups 10000001
 	past 1000000 sim fat-tree k 4 groups 1 tenants 1000001

@@ -10,6 +10,17 @@
 
 #define REPLY_TIMEOUT_S 600
 
+static void *json_allocate(size_t size)
+{
+	return xreallocarray(NULL, size, 1);
+}
+
+/* Left to itself, jansson takes a lack of memory for a syntax error, or leaves values out. */
+__attribute__((constructor)) static void check_json_memory(void)
+{
+	json_set_alloc_funcs(json_allocate, free);
+}
+
 json_t *json_text(const char *text)
 {
 	json_t *string = json_string(text);

@@ -18,6 +18,7 @@ struct work {
 	/* Which of the scheme's bytes the frame holds now. */
 	__u32 offset;
 	__u32 length;
+	__u32 cursor;	 /* the branch at which a loop ended */
 	__u32 decisions; /* how many times packet was overwritten */
 	bool written;	 /* the frame's outer headers are those to send */
 	bool traced;

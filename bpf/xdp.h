@@ -109,19 +109,19 @@ static long compare_branch(__u32 index, struct xdp_scan *scan)
 
 	if (branch->length != first->length || (first->length && branch->offset != first->offset))
 		return 1;
-	scan->work->offset = index + 1;
+	scan->work->cursor = index;
 	return 0;
 }
 
 static __always_inline bool branches_alike(struct xdp_scan *scan)
 {
 	bpf_loop(scan->work->packet.branches, compare_branch, scan, 0);
-	return scan->work->offset == scan->work->packet.branches;
+	return scan->work->cursor + 1 == scan->work->packet.branches;
 }
 
 static long find_branch(__u32 index, struct xdp_scan *scan)
 {
-	scan->work->offset = index;
+	scan->work->cursor = index;
 	return branch_at(scan->work, index)->port == scan->port;
 }
 
@@ -251,7 +251,7 @@ static __noinline bool xdp_finish(struct xdp_md *ctx, struct srm_port *out)
 		return false;
 	}
 	bpf_loop(work->packet.branches, find_branch, &scan, 0);
-	branch = branch_at(work, work->offset);
+	branch = branch_at(work, work->cursor);
 	reason = xdp_trim(ctx, work, branch) ?:
 			 police(out, SRM_FRAME_LEN + branch->length + work->inner_len);
 	if (!is_dead(sw, out->port))

@@ -32,11 +32,9 @@ struct summing_step {
 static long sum_step(__u32 index __attribute__((unused)), struct summing_step *step)
 {
 	struct summing *state = (struct summing *)step->packet->scratch;
-	__u64 size = (state->left < SUM_STEP ? state->left : SUM_STEP) - 1;
+	__u64 size = bounded_size(state->left < SUM_STEP ? state->left : SUM_STEP, SUM_STEP);
 	__u64 *piece = step->packet->scratch + 2;
 
-	srm_opaque(size);
-	size = (size & (SUM_STEP - 1)) + 1;
 	__builtin_memset(piece, 0, SUM_STEP);
 	if (!state->left || bpf_xdp_load_bytes(step->ctx, state->offset, piece, size))
 		return 1;

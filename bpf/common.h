@@ -47,6 +47,14 @@ static __always_inline void *lookup(void *map, __u32 index)
 	return bpf_map_lookup_elem(map, &index);
 }
 
+/* @size, from 1 to the power of two @max. Linux 6.1 may lose a bound that comes from a comparison. */
+static __always_inline __u64 bounded_size(__u64 size, __u64 max)
+{
+	size--;
+	srm_opaque(size);
+	return (size & (max - 1)) + 1;
+}
+
 static __always_inline void *span(__u64 data, __u64 end, __u64 offset, __u32 size)
 {
 	void *start = (void *)data + offset;

@@ -179,12 +179,10 @@ static __always_inline void set_length(struct srm_outer *outer, const struct wor
 	srm_outer_seal(outer, SRM_OUTER_LEN + length + work->inner_len);
 }
 
-/* @length as the size of a copy to or from the scheme's bytes, in bounds that the verifier sees. */
+/* @length as the size of a copy to or from the scheme's bytes. */
 static __always_inline __u64 copy_size(__u64 length)
 {
-	length--;
-	srm_opaque(length);
-	return (length & (SRM_HEADER_MAX - 1)) + 1;
+	return bounded_size(length, SRM_HEADER_MAX);
 }
 
 /* Where the application's packet starts, after @length of the scheme's bytes. */

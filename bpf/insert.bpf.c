@@ -75,7 +75,7 @@ static __always_inline int encapsulate(struct __sk_buff *skb, const struct srm_c
 
 	outer = *(const struct srm_outer *)(copy->bytes + SRM_ETH_LEN);
 	srm_outer_seal(&outer, skb->len - SRM_ETH_LEN);
-	if (bpf_skb_store_bytes(skb, 0, copy->bytes, length, 0) ||
+	if (bpf_skb_store_bytes(skb, 0, copy->bytes, bounded_size(length, SRM_CHUNK_PAD), 0) ||
 	    bpf_skb_store_bytes(skb, SRM_ETH_LEN, &outer, sizeof(outer), 0))
 		return SRM_DROP_NO_ROOM;
 	return SRM_FORWARD;

@@ -129,10 +129,10 @@ trains_count() {
 # With our headers, it is longer than an IP header can say.
 longest_train() {
 	prepare "$1"
-	mc group add 239.1.1.4 source h1 members h2,h4,h7 scheme unicast
-	mc group add ff05::1:4 source h1 members h2,h4,h7 scheme unicast
+	printf 'group add %s source h1 members h7 scheme unicast\n' 239.1.1.4 ff05::1:4 | mc -b -
 	send 239.1.1.1 ff05::1:1 count 1 size 1023 segments 64
-	send 239.1.1.4 ff05::1:4 count 1 size 1023 segments 64
+	# To one member, as a veth's XDP ring holds 256 frames.
+	traffic count 1 size 1023 segments 64 group 239.1.1.4 from h1 to h7 group ff05::1:4 from h1 to h7
 }
 
 trains_stay_whole() {
@@ -162,7 +162,7 @@ for dp in "${DATAPATHS[@]}"; do
 	guest_check "$dp: UDP_SEGMENT arrives as separate datagrams" \
 		delivers "$dp" count 2 size 100,1400 segments 40
 	guest_check "$dp: so does the longest train, source-routed or not" longest_train "$dp"
-	guest_check "$dp: a train is counted as its datagrams" trains_count "$dp"
+	check "$dp: a train is counted as its datagrams" trains_count "$dp"
 	guest_check "$dp: a TTL of 255 arrives unchanged" delivers "$dp" ttl 255
 	guest_check "$dp: source-specific joins receive" delivers "$dp" ssm
 	guest_check "$dp: receivers answer the sender by unicast" delivers "$dp" answer

@@ -181,6 +181,7 @@ struct srm_copy {
 };
 
 /* The end is padded, so that the verifier sees any copy in any cell fit. */
-#define SRM_CHUNK_SIZE (SRM_CHUNK_CELLS * SRM_CELL_SIZE + 4096)
+#define SRM_CHUNK_PAD 4096
+#define SRM_CHUNK_SIZE (SRM_CHUNK_CELLS * SRM_CELL_SIZE + SRM_CHUNK_PAD)
 
 #endif

@@ -138,7 +138,6 @@ longest_train() {
 trains_stay_whole() {
 	local frames=(mc lab exec h1 cat /sys/class/net/port0/statistics/tx_packets) before
 
-	[[ $(uname -r) != 6.1.* ]] || skip "Linux 6.1 cuts a train that BPF has changed"
 	prepare tc
 	before=$("${frames[@]}")
 	send 239.1.1.1 ff05::1:1 count 1 size 1000 segments 50

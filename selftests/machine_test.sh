@@ -178,6 +178,8 @@ refusals() {
 
 	pair
 	machine_add h3 10.1.3
+	# The kernel may take a second to note a new link's carrier.
+	wait_for on h3 sh -c 'ip link show eth0 | grep "state UP"'
 	before=$(state_of h3)
 	M=h3
 	refused 1 "not enrolled" mc host show
@@ -217,6 +219,40 @@ refusals() {
 	holds '.[0].members == ["h1", "h2"]' group show 239.2.0.8
 }
 check "bad commands are refused, and a machine is left as it was" refusals
+
+has_port() {
+	[[ $(on h1 ss -Hltun "sport = $1") ]]
+}
+
+waits_for_a_process() {
+	find "/proc/$(<"$TMP/net/h1.run/mc/pid")/fd" -lname '*pidfd*' | grep .
+}
+
+# port_is_taken PORT COMPLAINT [-u]: iperf stands in for a daemon that the kernel is still ending.
+port_is_taken() {
+	local holder starter
+
+	network_up
+	machine_add h1 10.1.1
+	manual alone h1
+	kill_in h1 mcastd
+	wait_for not has_port "$1"
+	on h1 iperf -s -p "$1" "${@:3}" &
+	wait_for has_port "$1"
+	holder=$(pids_in h1 iperf)
+	refused 1 "$2.*already in use" at h1 mcastd --metrics 9838
+
+	echo "$holder" >"$TMP/net/h1.run/mc/pid"
+	at h1 mcastd --metrics 9838 &
+	starter=$!
+	wait_for waits_for_a_process
+	kill -KILL "$holder"
+	wait "$starter"
+	wait_for all_up
+}
+check "a daemon waits for the last one's heartbeat port, and refuses a stranger's" \
+	port_is_taken 6839 "cannot listen for heartbeats" -u
+check "so it does with the port for metrics" port_is_taken 9838 "cannot serve metrics"
 
 stores() {
 	network_up

@@ -14,6 +14,7 @@
 #include <unistd.h>
 
 #include "cluster/cluster.h"
+#include "control/pidfile.h"
 
 #define HEARTBEAT_PORT (SRM_UDP_PORT + 1)
 #define BEAT_MS 100
@@ -113,7 +114,7 @@ int heartbeat_open(struct cluster *cluster, struct error *err)
 	u64 token;
 	int error;
 
-	if (fd < 0 || bind(fd, (struct sockaddr *)&address, sizeof(address)))
+	if (fd < 0 || pidfile_bind(fd, (struct sockaddr *)&address, sizeof(address)))
 		return fail_errno(err, errno, "cannot listen for heartbeats on %s, UDP port %d",
 				  cluster->config.address, HEARTBEAT_PORT);
 	if (getrandom(&token, sizeof(token), 0) != sizeof(token))

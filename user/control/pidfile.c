@@ -6,6 +6,7 @@
 #include <poll.h>
 #include <signal.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -14,6 +15,26 @@
 
 #define EXIT_TIMEOUT_MS 30000
 #define DYING_MS 1000
+
+/* The process that held the lock before this one, or 0. */
+static pid_t predecessor;
+
+static pid_t read_pid(int fd)
+{
+	char text[16] = "";
+
+	return pread(fd, text, sizeof(text) - 1, 0) > 0 ? (pid_t)strtol(text, NULL, 10) : 0;
+}
+
+static int open_process(pid_t pid)
+{
+	return pid > 0 ? syscall(SYS_pidfd_open, pid, 0) : -1;
+}
+
+static bool await_exit(int process)
+{
+	return poll(&(struct pollfd){ process, POLLIN }, 1, EXIT_TIMEOUT_MS) > 0;
+}
 
 int pidfile_claim(const char *fabric, struct error *err)
 {
@@ -33,9 +54,26 @@ int pidfile_claim(const char *fabric, struct error *err)
 		}
 		poll(NULL, 0, 1);
 	}
+	predecessor = read_pid(fd);
 	if (!ftruncate(fd, 0))
 		dprintf(fd, "%d\n", getpid());
 	return 0;
+}
+
+int pidfile_bind(int fd, const struct sockaddr *address, socklen_t size)
+{
+	int process;
+
+	if (!bind(fd, address, size))
+		return 0;
+	if (errno != EADDRINUSE)
+		return -1;
+	process = open_process(predecessor);
+	if (process >= 0) {
+		await_exit(process);
+		close(process);
+	}
+	return bind(fd, address, size);
 }
 
 pid_t pidfile_holder(const char *fabric)
@@ -53,17 +91,18 @@ pid_t pidfile_holder(const char *fabric)
 int pidfile_kill(const char *fabric, struct error *err)
 {
 	pid_t pid = pidfile_holder(fabric);
-	struct pollfd process = { .events = POLLIN };
-	int result = 0;
+	int process = open_process(pid), result = 0;
 
-	process.fd = pid > 0 ? syscall(SYS_pidfd_open, pid, 0) : -1;
-	if (process.fd < 0)
+	if (process < 0)
 		return 0;
-	/* Asked again with the descriptor in hand, as the number may have passed to another. */
+	/*
+	 * Asked again with the descriptor in hand, as the number may have passed to another. Once
+	 * the lock is gone it does nothing more, however long the kernel takes over its sockets.
+	 */
 	if (pidfile_holder(fabric) == pid &&
-	    !syscall(SYS_pidfd_send_signal, process.fd, SIGKILL, NULL, 0) &&
-	    poll(&process, 1, EXIT_TIMEOUT_MS) <= 0)
+	    !syscall(SYS_pidfd_send_signal, process, SIGKILL, NULL, 0) && !await_exit(process) &&
+	    pidfile_holder(fabric) == pid)
 		result = fail(err, "mcastd, process %d, does not end; try again", pid);
-	close(process.fd);
+	close(process);
 	return result;
 }

@@ -3,12 +3,19 @@
 #ifndef SRMCAST_CONTROL_PIDFILE_H
 #define SRMCAST_CONTROL_PIDFILE_H
 
+#include <sys/socket.h>
 #include <sys/types.h>
 
 #include "util/base.h"
 
 /* Become that process, until it ends. */
 int pidfile_claim(const char *fabric, struct error *err);
+
+/*
+ * bind(), for the process that claimed. A daemon that ends loses its lock first and its ports only
+ * some RCU grace periods later, so this waits for it if the port is taken.
+ */
+int pidfile_bind(int fd, const struct sockaddr *address, socklen_t size);
 
 /* 0 if there is none. */
 pid_t pidfile_holder(const char *fabric);

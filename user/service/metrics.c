@@ -5,6 +5,7 @@
 #include <microhttpd.h>
 #include <unistd.h>
 
+#include "control/pidfile.h"
 #include "service/loop.h"
 
 #define CONNECTIONS_MAX 64
@@ -119,7 +120,7 @@ static int listen_on(const struct listen_address *address, struct error *err)
 	int on = 1;
 
 	if (fd >= 0 && !setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof(on)) &&
-	    !bind(fd, &address->any, sizeof(address->in6)) && !listen(fd, CONNECTIONS_MAX))
+	    !pidfile_bind(fd, &address->any, sizeof(address->in6)) && !listen(fd, CONNECTIONS_MAX))
 		return fd;
 	error_set(err, 1, 0, "cannot serve metrics on %s: %s; choose another address or port",
 		  address->text, strerror(errno));

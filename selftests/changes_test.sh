@@ -60,7 +60,9 @@ changes_are_in_force_at_once() {
 	mc group leave 239.4.0.3 h4
 	traffic "${flow[@]}" to h9 not rest
 	mc group del 239.4.0.3
-	holds 'all(.group != "239.4.0.3")' group show
+	# It is a learned group until the hosts have told that their sockets are closed.
+	holds 'all(.group != "239.4.0.3" or .learned)' group show
+	wait_for holds 'all(.group != "239.4.0.3")' group show
 }
 
 # daemon_restarts DATAPATH NUMBER SCHEME SIGNAL

@@ -175,7 +175,9 @@ not() {
 
 # same ACTUAL EXPECTED [WHAT]
 same() {
-	[[ $1 == "$2" ]] || fail "${3:-the value} is \"$1\", not \"$2\""
+	[[ $1 != "$2" ]] || return 0
+	[[ $1 != *$'\n'* ]] || fail "${3:-the value} differs:"$'\n'"$(diff <(echo "$2") <(echo "$1"))"
+	fail "${3:-the value} is \"$1\", not \"$2\""
 }
 
 # contains TEXT PART

@@ -71,6 +71,30 @@ spoiled() {
 	not stream_stop
 }
 
+# kernels_among PACKAGE...: with an apt whose 6.12 meta-package points at headers that are gone.
+kernels_among() {
+	mkdir -p "$TMP/apt"
+	printf 'linux-%s\n' headers-{,6.12-,6.1.0-9-}amd64 image-6.1.0-9-amd64 "$@" >"$TMP/apt/list"
+	cat >"$TMP/apt/apt-cache" <<-'EOF'
+		#!/bin/sh
+		case $* in
+		search*) grep -E "$3" "${0%/*}/list" | sed 's/$/ - a package/' ;;
+		*6.12-amd64) echo '  Depends: <linux-headers-6.12.9+deb12-amd64>' ;;
+		*) echo '  Depends: linux-headers-6.1.0-9-amd64' ;;
+		esac
+	EOF
+	chmod +x "$TMP/apt/apt-cache"
+	PATH=$TMP/apt:$PATH "$HERE/vm/releases.sh"
+}
+
+no_series_is_left_out() {
+	[[ -e $HERE/vm/releases.sh ]] || skip "the guests' scripts are not installed"
+	same "$(kernels_among image-6.12.9+deb12-amd64 headers-6.12.10+deb12-{,rt-}amd64 \
+		image-6.12.10+deb12-{,rt-}amd64-unsigned | cut -d ' ' -f 2 | xargs)" \
+		"linux-image-6.1.0-9-amd64 linux-image-6.12.10+deb12-amd64-unsigned"
+	refused 1 "no Linux 6.12" kernels_among image-6.12.9+deb12-amd64
+}
+
 check "passes and skips are counted" totals "1 passed, 0 failed, 1 skipped" \
 	'echo 1..2; echo ok 1; echo "ok 2 # SKIP why"'
 check "a failed case fails" totals "0 passed, 1 failed, 0 skipped" 'echo 1..1; echo not ok 1'
@@ -84,4 +108,5 @@ check "traffic notices a datagram at a non-member" a_stray
 check "traffic notices a loss" a_loss
 check "traffic notices a duplicate" spoiled 4 00000000 twice
 check "traffic notices a corrupt payload" spoiled 8 0000000001020304 corrupt
+check "the guests leave out no series of kernels in silence" no_series_is_left_out
 run_checks

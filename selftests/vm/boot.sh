@@ -38,8 +38,9 @@ printf '%q ' "$@" >"$work/root/command"
 mkdir -p "$kernel/../../kmod"
 (cd "$work/root" && find . | cpio -o -H newc --quiet) >"$work/initrd"
 
+# KVM only on request: inside some virtual machines /dev/kvm opens, and the guest never starts.
 accelerator=(-accel "tcg,thread=multi" -cpu qemu64)
-[[ -w /dev/kvm ]] && accelerator=(-accel kvm -accel tcg)
+[[ ${SRMCAST_VM_KVM:-} != 1 ]] || accelerator=(-accel kvm -cpu host)
 
 timeout --foreground "${SRMCAST_VM_TIMEOUT:-1800}" qemu-system-x86_64 "${accelerator[@]}" \
 	-smp 2 -m 2G -nodefaults -nic none -display none -no-reboot \

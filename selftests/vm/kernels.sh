@@ -23,16 +23,6 @@ depends() {
 	apt-cache depends "$1" | awk -v name="$2" '$1 ~ /Depends:/ && $2 ~ name { print $2 }'
 }
 
-# The releases behind the default meta-package and those of any newer series.
-releases() {
-	local meta
-
-	apt-cache search --names-only '^linux-headers-([0-9]+\.[0-9]+-)?amd64$' |
-		while read -r meta _; do
-			depends "$meta" '^linux-headers-'
-		done | sed 's/^linux-headers-//' | sort -uV
-}
-
 unpack_headers() {
 	local release=$1 deb
 
@@ -65,14 +55,14 @@ unpack_image() {
 }
 
 fetch() {
-	local release=$1 packages
+	local release=$1 image=$2 packages
 
 	echo "fetching Linux $release"
 	rm -rf "${cache:?}/$release"
 	mkdir -p "$cache/$release"
 	cd "$cache/$release"
 	mapfile -t packages < <(depends "linux-headers-$release" '^linux-(headers|kbuild)-')
-	if ! apt-get -qq -o APT::Sandbox::User="$(id -un)" download "linux-image-$release" \
+	if ! apt-get -qq -o APT::Sandbox::User="$(id -un)" download "$image" \
 		"linux-headers-$release" "${packages[@]}" busybox-static; then
 		echo "cannot download Linux $release; run apt-get update and try again"
 		exit 1
@@ -88,11 +78,11 @@ fetch() {
 [[ $(uname -m) == x86_64 ]] || skip "the guest runs this machine's programs, and is x86-64"
 grep -qsx 'ID=debian' /etc/os-release || skip "the guest's kernels are Debian's, and this is no Debian"
 "$here/../../scripts/install-packages" kernels >&2
-[[ $(releases) ]] || apt-get -qq update >&2
-found=$(releases)
+[[ $("$here/releases.sh" 2>/dev/null) ]] || apt-get -qq update >&2
+found=$("$here/releases.sh")
 [[ $found ]] || skip "apt knows of no linux-headers-amd64"
 
-for release in $found; do
-	cmp -s "$here/modules" "$cache/$release/complete" || (fetch "$release") >&2
+while read -r release image; do
+	cmp -s "$here/modules" "$cache/$release/complete" || (fetch "$release" "$image") >&2 </dev/null
 	echo "$cache/$release"
-done
+done <<<"$found"

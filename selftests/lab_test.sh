@@ -236,6 +236,24 @@ neighbours() {
 	done
 }
 
+has_filter() {
+	on h1 tc filter show dev port0 ingress | grep srm_
+}
+
+# h1 is the first to move, and its port works without a filter only by tcx.
+tcx_where_it_is_cheap() {
+	[[ $(printf '6.6\n%s\n' "$(uname -r)" | sort -V | head -n 1) == 6.6 ]] || skip "no tcx"
+	small_lab
+	wait_for not has_filter
+	works
+	lab_up fat-tree k 6
+	if [[ $(cat /sys/kernel/rcu_{expedited,normal} | xargs) == "1 0" ]]; then
+		wait_for not has_filter
+	else
+		has_filter
+	fi
+}
+
 says_which_inserter() {
 	labs_down
 	mc -j lab up "${SMALL[@]}" |
@@ -276,6 +294,7 @@ check "lab down clears what kill -9 left of lab up" kill_9
 check "if the daemon crashes, lab up says how, and leaves nothing" crash
 check "a daemon rebuilds a broken lab from the store" rebuilds_from_the_store
 check "36 hosts all talk, and need no room in the shared neighbour table" neighbours
+check "a small lab moves to tcx, and a large one only if removing it is quick" tcx_where_it_is_cheap
 guest_check "inserter auto works, and says why if it passes over the module" says_which_inserter
 for dp in "${DATAPATHS[@]}"; do
 	check "$dp: others' TC filters and XDP programs work beside ours, and outlast a daemon" \

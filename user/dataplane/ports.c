@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "dataplane/ports.h"
 
+#include <stdio.h>
+
 #include "dataplane/attach.h"
 #include "util/netns.h"
 
 #define PROMOTION_WAIT_NS 200000000
+#define SLOW_PROMOTIONS_MAX 128
 
 static const struct bpf_program *port_program(const struct srm_switch_bpf *skeleton,
 					      const struct site *site, u32 node)
@@ -90,6 +93,29 @@ static void *promote(void *attachment)
 	return NULL;
 }
 
+static bool is_set(const char *path)
+{
+	FILE *file = fopen(path, "re");
+	bool set = file && fgetc(file) == '1';
+
+	if (file)
+		fclose(file);
+	return set;
+}
+
+/*
+ * When a lab goes, the kernel waits for a grace period for each device with tcx, and holds RTNL
+ * throughout. Unless those are expedited, k=8 would stall the whole machine's `ip` for ten seconds.
+ */
+static bool may_promote(const struct site *site)
+{
+	const struct topo *topo = site->topo;
+
+	return !site->machine &&
+	       (topo->first_port[topo->nodes] + topo->hosts <= SLOW_PROMOTIONS_MAX ||
+		(is_set("/sys/kernel/rcu_expedited") && !is_set("/sys/kernel/rcu_normal")));
+}
+
 /*
  * tcx saves an indirect call and several cache lines at every hop, but attaching to it waits for
  * an RCU grace period, which on most kernels adds up to seconds. So a lab starts on cls_bpf, and a
@@ -101,7 +127,7 @@ int ports_attach(struct attachment *to, struct error *err)
 
 	if (each_port(to, attach_port, err))
 		return -1;
-	if (to->site->machine || pthread_create(&to->promoter, NULL, promote, to))
+	if (!may_promote(to->site) || pthread_create(&to->promoter, NULL, promote, to))
 		return 0;
 	clock_gettime(CLOCK_REALTIME, &deadline);
 	deadline.tv_nsec += PROMOTION_WAIT_NS;

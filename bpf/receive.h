@@ -58,7 +58,7 @@ static __always_inline int hand_over(struct __sk_buff *skb, __u32 tenant, __u32 
 	struct srm_members *members;
 	struct ethhdr *eth;
 
-	/* Nothing can take the tunnel out of a GSO buffer's description. */
+	/* Only the newest kernels can take the tunnel out of a GSO buffer's description. */
 	if (!version || skb->gso_size)
 		return SRM_DROP_MALFORMED;
 	members = find_members(&key);

@@ -201,4 +201,65 @@ waiting() {
 }
 check "256 changes wait for a slow store, and only the next is refused" waiting
 
+# An lldpcli that sees h1 on the port h1, in an answer of this many bytes.
+lldpcli_says() {
+	local json='{"lldp": [{"interface": [{"name": "h1", "port": [{"id": [{"value": "eth0"}]}]}]}]'
+
+	printf '%-*s}' $(($1 - 1)) "$json" >"$TMP/net/answer.new"
+	mv "$TMP/net/answer.new" "$TMP/net/answer"
+}
+
+has_cabling() {
+	etcd_call 1 kv/range "$(jq -nc '{key: "/srmcast/mc/", range_end: "/srmcast/mc0"} | map_values(@base64)')" |
+		jq -e 'any(.kvs[]; (.key | @base64d | endswith("cabling/router")) and
+			(.value | @base64d | contains("eth0")))'
+}
+
+long_lldp_answer() {
+	network_up
+	etcd_up
+	machine_add h1 10.1.1
+	printf '#!/bin/sh\nexec cat "%s"\n' "$TMP/net/answer" >"$TMP/net/lldpcli"
+	chmod +x "$TMP/net/lldpcli"
+	lldpcli_says $(((4 << 20) + 1))
+	manual switch router PORTS=h1 ADDRESS=10.1.1.1 "SOCKET=$TMP/net/answer" "PATH=$TMP/net:$PATH"
+	cap router
+	wait_for grep "lldpcli.* 4 MiB" "$TMP/net/router.run/mc/log"
+	not has_cabling
+	lldpcli_says $((4 << 20))
+	wait_for has_cabling
+}
+check "lldpcli may answer with 4 MiB, and a longer answer is named as the trouble" long_lldp_answer
+
+# Records of a kind that no daemon reads. Together they pass 256 MiB in an answer.
+add_ballast() {
+	local n
+
+	head -c 1499900 /dev/zero | tr '\0' 0 | base64 -w 0 >"$TMP/value"
+	for n in {1..135}; do
+		printf '{"key": "%s", "value": "' "$(printf '/srmcast/mc/z/%d' "$n" | base64)" |
+			cat - "$TMP/value" <(echo '"}') | etcd_call 1 kv/put @- >/dev/null
+	done
+}
+
+# The daemon is cut off meanwhile, so both the watch's backlog and the first page are too long.
+long_etcd_answer() {
+	local log=$TMP/net/h1.run/mc/log
+
+	network_up
+	etcd_up
+	host_up 1
+	cap h1
+	mc group add 239.2.0.1 members h1
+	on router ip link set h1 down
+	wait_for grep "forwarding goes on" "$log"
+	add_ballast
+	on router ip link set h1 up
+	PATIENCE=$((5 * PATIENCE)) wait_for mc group set 239.2.0.1 degree 4
+	grep "over 256 MiB; reading the store again" "$log"
+	grep "over 256 MiB; asking for shorter pages" "$log"
+	cost h1
+}
+check "what etcd cannot send in 256 MiB is read in shorter pages" long_etcd_answer
+
 run_checks

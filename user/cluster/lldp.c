@@ -20,7 +20,7 @@ static struct {
 	u64 asked_at;
 	char *text;
 	size_t size;
-	bool failing;
+	const char *trouble;
 } lldp;
 
 /* In lldpcli's json0, every element is an array. */
@@ -72,19 +72,24 @@ static void publish_cabling(struct cluster *cluster, const json_t *neighbours)
 	cluster_wake(cluster);
 }
 
-static void note_failure(bool failing)
+static const char silent[] = "lldpcli gives no answer, so the cabling stays as it is; start lldpd";
+static const char too_long[] = "lldpcli's answer is over 4 MiB, so the cabling stays as it is; "
+			       "keep lldpd to the switch's ports";
+
+/* @trouble is one of those, or NULL. */
+static void note_trouble(const char *trouble)
 {
-	if (failing && !lldp.failing)
-		log_line("lldpcli gives no answer, so the cabling stays as it is; start lldpd");
-	lldp.failing = failing;
+	if (trouble && trouble != lldp.trouble)
+		log_line("%s", trouble);
+	lldp.trouble = trouble;
 }
 
 static void take_answer(const char *text, size_t size)
 {
 	json_t *answer = json_loadb(text, size, 0, NULL);
 
-	note_failure(!first(answer, "lldp"));
-	if (!lldp.failing && cluster_enrolled(lldp.cluster))
+	note_trouble(first(answer, "lldp") ? NULL : silent);
+	if (!lldp.trouble && cluster_enrolled(lldp.cluster))
 		publish_cabling(lldp.cluster, json_object_get(first(answer, "lldp"), "interface"));
 	json_decref(answer);
 }
@@ -94,14 +99,17 @@ static void finish(void)
 	close(lldp.pipe.fd);
 	kill(lldp.child, SIGKILL);
 	waitpid(lldp.child, NULL, 0);
-	take_answer(lldp.text, lldp.size);
+	if (lldp.size > ANSWER_BYTES_MAX)
+		note_trouble(too_long);
+	else
+		take_answer(lldp.text, lldp.size);
 	lldp.child = 0;
 	lldp.size = 0;
 }
 
 static void receive(struct watch *watch)
 {
-	ssize_t got = read(watch->fd, lldp.text + lldp.size, ANSWER_BYTES_MAX - lldp.size);
+	ssize_t got = read(watch->fd, lldp.text + lldp.size, ANSWER_BYTES_MAX + 1 - lldp.size);
 
 	if (got > 0)
 		lldp.size += got;
@@ -132,7 +140,7 @@ static void ask(const char *socket)
 	if (error) {
 		lldp.child = 0;
 		close(ends[0]);
-		note_failure(true);
+		note_trouble(silent);
 	} else if (loop_watch(&lldp.pipe, EPOLLIN, &err)) {
 		finish();
 	}
@@ -148,7 +156,7 @@ void lldp_step(struct cluster *cluster)
 	if (lldp.child || waited < ASK_MS)
 		return;
 	lldp.cluster = cluster;
-	lldp.text = lldp.text ?: xcalloc(ANSWER_BYTES_MAX, 1);
+	lldp.text = lldp.text ?: xcalloc(ANSWER_BYTES_MAX + 1, 1);
 	lldp.asked_at = clock_ms();
 	ask(cluster->config.lldp_socket);
 }

@@ -29,6 +29,7 @@ struct etcd {
 	struct http_call *reading; /* a page or the watch */
 	bool stale;		   /* no watch can bring the mirror up to date */
 	u64 page_revision;
+	u32 page_halvings;
 	size_t paged;
 	struct kv_item *page_item;
 

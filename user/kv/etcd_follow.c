@@ -45,6 +45,12 @@ static void take_page(void *data, json_t *reply, const struct error *err)
 	size_t i;
 
 	etcd->reading = NULL;
+	if (err == &http_too_long && PAGE_ITEMS >> etcd->page_halvings > 1) {
+		log_line("%s; asking for shorter pages", err->text);
+		etcd->page_halvings++;
+		etcd_follow(etcd);
+		return;
+	}
 	etcd_heard(etcd, err);
 	/* Its revision may have been compacted, so the next try starts afresh. */
 	if (!reply) {
@@ -75,7 +81,7 @@ static struct http_call *ask_page(struct etcd *etcd)
 	json_t *range = range_from(etcd, etcd_key(etcd, from ?: ""));
 
 	free(from);
-	json_object_set_new(range, "limit", etcd_number(PAGE_ITEMS));
+	json_object_set_new(range, "limit", etcd_number(PAGE_ITEMS >> etcd->page_halvings));
 	json_object_set_new(range, "revision", etcd_number(etcd->page_revision));
 	return http_post(etcd->http, &(struct http_request){ "/v3/kv/range", range, PAGE_TIMEOUT_MS,
 							     .done = take_page, .data = etcd });
@@ -114,9 +120,16 @@ static void take_events(void *data, json_t *message)
 	etcd_finish_commits(etcd);
 }
 
-static void watch_ended(void *data, json_t *reply UNUSED, const struct error *err UNUSED)
+static void watch_ended(void *data, json_t *reply UNUSED, const struct error *err)
 {
-	((struct etcd *)data)->reading = NULL;
+	struct etcd *etcd = data;
+
+	etcd->reading = NULL;
+	/* The same watch would be sent the same backlog. */
+	if (err == &http_too_long) {
+		log_line("%s; reading the store again", err->text);
+		etcd_reread(etcd);
+	}
 }
 
 /*

@@ -39,6 +39,8 @@ struct http {
 	LIST_HEAD(, http_call) calls;
 };
 
+const struct error http_too_long = { 1, "an answer of etcd is over 256 MiB" };
+
 json_t *etcd_bytes(const char *text)
 {
 	char *encoded = base64_encode(text, strlen(text));
@@ -216,7 +218,11 @@ static void finish(struct http_call *call, CURLcode code)
 	json_t *reply = code || !call->size ? NULL : json_loadb(call->reply, call->size, 0, NULL);
 	json_t *result = json_object_get(reply, "result") ?: reply;
 
-	if (code) {
+	if (code == CURLE_WRITE_ERROR) {
+		/* receive() refused it, as it would from any other member. */
+		http_cancel(call);
+		call->request.done(call->request.data, NULL, &http_too_long);
+	} else if (code) {
 		if (!try_next_member(call))
 			fail_call(call, *call->reason ? call->reason : curl_easy_strerror(code));
 	} else if (call->request.message) {

@@ -27,6 +27,9 @@ struct http_request {
 	void *data;
 };
 
+/* What done() gets, by this address, if asking for less might work. */
+extern const struct error http_too_long;
+
 struct http *http_new(const struct etcd_config *config, struct error *err);
 
 /*

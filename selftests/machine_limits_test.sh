@@ -201,6 +201,55 @@ waiting() {
 }
 check "256 changes wait for a slow store, and only the next is refused" waiting
 
+# entries_map MACHINE: its id.
+entries_map() {
+	local program map
+
+	program=$(on "$1" tc filter show dev eth0 ingress | grep -oP ' id \K[0-9]+')
+	for map in $(bpftool -j prog show id "$program" | jq '.map_ids[]'); do
+		bpftool -j map show id "$map" | jq 'select(.name == "srm_entries_1").id'
+	done
+}
+
+# stuffing VERB MAP COUNT [WORDS]: for bpftool, entries of a node that does not exist.
+stuffing() {
+	seq "$3" | awk -v head="map $1 id $2" -v tail="${4:-}" '{
+		print head, "key 255 255 255 0 0 0 0 0", $1 % 256, int($1 / 256) % 256, int($1 / 65536), 0, tail
+	}' | bpftool batch file -
+}
+
+# Groups share trees, so real plans would fill a map only in a cluster too large for a test.
+relay_entries() {
+	local n maps=() value
+
+	require bpftool
+	network_up
+	etcd_up
+	for n in 1 2 3 4; do
+		host_up "$n"
+		cap "h$n"
+	done
+	mc group add 239.2.0.1 source h1 members h2,h3
+	traffic warm-up group 239.2.0.1 from h1 to h2,h3
+	value="value $(repeat 16 0 | xargs)"
+	for n in 2 3 4; do
+		maps+=("$(entries_map "h$n")")
+		stuffing update "${maps[-1]}" 216608 "$value"
+	done
+	not stuffing update "${maps[0]}" 216609 "$value"
+
+	mc group add 239.2.0.2 source h1 members h2-h4 scheme overlay degree 2
+	wait_for grep "entries and relays is full" "$TMP"/net/h[234].run/mc/log
+	holds '.[0].sources[0].pending' group show 239.2.0.2
+	traffic group 239.2.0.1 from h1 to h2,h3
+	for n in "${maps[@]}"; do
+		stuffing delete "$n" 1
+	done
+	wait_for settled 239.2.0.2 h2,h3,h4
+	traffic group 239.2.0.2 from h1 to h2-h4
+}
+check "a relay holds 216,608 entries, and a plan beyond them waits for room" relay_entries
+
 # An lldpcli that sees h1 on the port h1, in an answer of this many bytes.
 lldpcli_says() {
 	local json='{"lldp": [{"interface": [{"name": "h1", "port": [{"id": [{"value": "eth0"}]}]}]}]'

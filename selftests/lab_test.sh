@@ -135,6 +135,23 @@ ctrl_c() {
 	((interrupted))
 }
 
+# Our lock holds `lab up` at the point where it has its folder and nothing else.
+early_ctrl_c() {
+	local lock pid
+
+	labs_down
+	mkdir -p "$STATE/$FABRIC"
+	exec {lock}<"$STATE/$FABRIC"
+	flock "$lock"
+	env --default-signal=INT mcastctl -f "$FABRIC" lab up "${SMALL[@]}" {lock}<&- &
+	pid=$!
+	wait_for grep -E -- "-> FLOCK .* $pid " /proc/locks
+	kill -INT "$pid"
+	flock -u "$lock"
+	if wait "$pid"; then fail "lab up ignored the signal"; fi
+	nothing_is_left
+}
+
 kill_9() {
 	local stage status
 
@@ -290,6 +307,7 @@ check "commands work from inside a node" commands_inside_a_node
 check "two fabrics share nothing" two_fabrics
 check "a namespace that is not the lab's is left alone" others_namespaces
 check "Ctrl-C during lab up leaves nothing" ctrl_c
+check "so does Ctrl-C before it has begun to build" early_ctrl_c
 check "lab down clears what kill -9 left of lab up" kill_9
 check "if the daemon crashes, lab up says how, and leaves nothing" crash
 check "a daemon rebuilds a broken lab from the store" rebuilds_from_the_store

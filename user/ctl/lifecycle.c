@@ -134,23 +134,19 @@ static int make_lab(const char *name, const struct topo *topo, const struct lab_
 }
 
 static int make_or_remove(const char *fabric, const struct topo *topo,
-			  const struct lab_config *config, struct error *err)
+			  const struct lab_config *config, int signals, struct error *err)
 {
-	sigset_t interrupts, before;
+	int lock = lock_folder(fabric, err), result;
 	struct error ignored;
-	int signals, result;
 
-	sigemptyset(&interrupts);
-	sigaddset(&interrupts, SIGINT);
-	sigaddset(&interrupts, SIGTERM);
-	sigaddset(&interrupts, SIGHUP);
-	sigprocmask(SIG_BLOCK, &interrupts, &before);
-	signals = signalfd(-1, &interrupts, SFD_CLOEXEC | SFD_NONBLOCK);
-	result = make_lab(fabric, topo, config, signals, err);
-	if (result)
+	if (lock < 0)
+		return -1;
+	result = lifecycle_require_unused(fabric, err);
+	if (!result && make_lab(fabric, topo, config, signals, err)) {
 		remove_lab(fabric, &ignored);
-	close(signals);
-	sigprocmask(SIG_SETMASK, &before, NULL);
+		result = -1;
+	}
+	close(lock);
 	return result;
 }
 
@@ -168,12 +164,19 @@ int lifecycle_require_unused(const char *fabric, struct error *err)
 int lifecycle_up(const char *fabric, const struct topo *topo, const struct lab_config *config,
 		 struct error *err)
 {
-	int lock = lock_folder(fabric, err), result;
+	sigset_t interrupts, before;
+	int signals, result;
 
-	if (lock < 0)
-		return -1;
-	result = lifecycle_require_unused(fabric, err) ?: make_or_remove(fabric, topo, config, err);
-	close(lock);
+	/* Before the lock is taken, as that makes the first thing that could be left behind. */
+	sigemptyset(&interrupts);
+	sigaddset(&interrupts, SIGINT);
+	sigaddset(&interrupts, SIGTERM);
+	sigaddset(&interrupts, SIGHUP);
+	sigprocmask(SIG_BLOCK, &interrupts, &before);
+	signals = signalfd(-1, &interrupts, SFD_CLOEXEC | SFD_NONBLOCK);
+	result = make_or_remove(fabric, topo, config, signals, err);
+	close(signals);
+	sigprocmask(SIG_SETMASK, &before, NULL);
 	return result;
 }
 

@@ -3,6 +3,8 @@
 
 #include <sched.h>
 
+#include "util/system.h"
+
 int items_parse(const char *text, int (*take)(const char *item, void *data, struct error *err),
 		void *data, struct error *err)
 {
@@ -115,27 +117,16 @@ void pin_thread(int cpu)
 	sched_setaffinity(0, sizeof(set), &set);
 }
 
-static sigset_t interrupts(void)
-{
-	sigset_t set;
-
-	sigemptyset(&set);
-	sigaddset(&set, SIGINT);
-	sigaddset(&set, SIGTERM);
-	sigaddset(&set, SIGHUP);
-	return set;
-}
-
 void interrupts_hold(sigset_t *before)
 {
-	sigset_t set = interrupts();
+	sigset_t set = system_interrupts();
 
 	sigprocmask(SIG_BLOCK, &set, before);
 }
 
 int interrupts_check(struct error *err)
 {
-	sigset_t set = interrupts();
+	sigset_t set = system_interrupts();
 
 	if (sigtimedwait(&set, NULL, &(struct timespec){}) > 0)
 		return fail(err, "interrupted; the benchmark's labs are removed");

@@ -11,6 +11,7 @@
 #include "ctl/doctor.h"
 #include "lab/lab.h"
 #include "util/paths.h"
+#include "util/system.h"
 
 #define NEIGHBOURS_WANTED 16384
 #define FILES_PER_NODE 8
@@ -92,12 +93,9 @@ static int check_module(struct error *finding)
 /* -1 if it cannot be read. */
 static long read_sysctl(const char *name)
 {
-	char *path = xasprintf("/proc/sys/net/%s", name), line[32];
-	FILE *file = fopen(path, "re");
-	long value = file && fgets(line, sizeof(line), file) ? strtol(line, NULL, 10) : -1;
+	char *path = xasprintf("/proc/sys/net/%s", name);
+	long value = system_setting(path);
 
-	if (file)
-		fclose(file);
 	free(path);
 	return value;
 }

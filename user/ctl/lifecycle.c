@@ -18,6 +18,7 @@
 #include "lab/namespaces.h"
 #include "store/store.h"
 #include "util/paths.h"
+#include "util/system.h"
 
 #define DAEMON "mcastd"
 
@@ -164,14 +165,10 @@ int lifecycle_require_unused(const char *fabric, struct error *err)
 int lifecycle_up(const char *fabric, const struct topo *topo, const struct lab_config *config,
 		 struct error *err)
 {
-	sigset_t interrupts, before;
+	sigset_t interrupts = system_interrupts(), before;
 	int signals, result;
 
 	/* Before the lock is taken, as that makes the first thing that could be left behind. */
-	sigemptyset(&interrupts);
-	sigaddset(&interrupts, SIGINT);
-	sigaddset(&interrupts, SIGTERM);
-	sigaddset(&interrupts, SIGHUP);
 	sigprocmask(SIG_BLOCK, &interrupts, &before);
 	signals = signalfd(-1, &interrupts, SFD_CLOEXEC | SFD_NONBLOCK);
 	result = make_or_remove(fabric, topo, config, signals, err);

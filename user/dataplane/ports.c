@@ -1,10 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "dataplane/ports.h"
 
-#include <stdio.h>
-
 #include "dataplane/attach.h"
 #include "util/netns.h"
+#include "util/system.h"
 
 #define PROMOTION_WAIT_NS 200000000
 #define SLOW_PROMOTIONS_MAX 128
@@ -93,16 +92,6 @@ static void *promote(void *attachment)
 	return NULL;
 }
 
-static bool is_set(const char *path)
-{
-	FILE *file = fopen(path, "re");
-	bool set = file && fgetc(file) == '1';
-
-	if (file)
-		fclose(file);
-	return set;
-}
-
 /*
  * When a lab goes, the kernel waits for a grace period for each device with tcx, and holds RTNL
  * throughout. Unless those are expedited, k=8 would stall the whole machine's `ip` for ten seconds.
@@ -113,7 +102,8 @@ static bool may_promote(const struct site *site)
 
 	return !site->machine &&
 	       (topo->first_port[topo->nodes] + topo->hosts <= SLOW_PROMOTIONS_MAX ||
-		(is_set("/sys/kernel/rcu_expedited") && !is_set("/sys/kernel/rcu_normal")));
+		(system_setting("/sys/kernel/rcu_expedited") == 1 &&
+		 system_setting("/sys/kernel/rcu_normal") != 1));
 }
 
 /*

@@ -77,8 +77,7 @@ stalled() {
 	seq -f 'group add 239.2.0.%g members all' 200 | mc -b -
 	hold 4 <<<"$VERSION"$'\n["group", "show"]\n'
 	hold 31 <<<"$VERSION"$'\n["monitor"]\n'
-	mc -j monitor >"$TMP/events" &
-	wait_for test -s "$TMP/events"
+	monitor_start
 	refused 1 "32 monitors" mc monitor
 	serves
 	hold 3 < <(head -c $((100 << 20)) /dev/zero)

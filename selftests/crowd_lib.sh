@@ -73,21 +73,6 @@ fullest_table() {
 	query '[.switches[].entries] | max' stats
 }
 
-monitor_start() {
-	: >"$TMP/events"
-	mc -j monitor >>"$TMP/events" &
-	wait_for saw '.event == "monitor"'
-}
-
-# events FILTER: how many of those since monitor_start it is true of.
-events() {
-	jq -s "map(select($1)) | length" "$TMP/events"
-}
-
-saw() {
-	(($(events "$1"))) || fail "no event has $1: $(tail -n 5 "$TMP/events")"
-}
-
 # link_set up|down NODE PEER: at NODE's end.
 link_set() {
 	on "$2" ip link set "$(query ".[] | (select(.a == \"$2\" and .b == \"$3\").a_ifname),

@@ -262,6 +262,24 @@ daemon_start() {
 	mcastd -f "$FABRIC"
 }
 
+# Events
+
+# From its return, $TMP/events gets each of the daemon's events as a line of JSON.
+monitor_start() {
+	: >"$TMP/events"
+	mc -j monitor >>"$TMP/events" &
+	wait_for saw '.event == "monitor"'
+}
+
+# events FILTER: how many of those since monitor_start it is true of.
+events() {
+	jq -s "map(select($1)) | length" "$TMP/events"
+}
+
+saw() {
+	(($(events "$1"))) || fail "no event has $1: $(tail -n 5 "$TMP/events")"
+}
+
 # Traffic
 
 # traffic [OPTION]... group ADDRESS from HOST to HOSTS not rest: see tools/traffic/options.c.

@@ -87,12 +87,6 @@ acts() {
 	addresses "$2" "$3" "$4" | sed "s/\$/ h$2 h$2/" | crowd "$FABRIC" "$1"
 }
 
-monitor_start() {
-	rm -f "$TMP/events"
-	mc -j monitor >"$TMP/events" &
-	wait_for test -s "$TMP/events"
-}
-
 has_4096_plans() {
 	acts touch 11 0 4096 && same "$(grep -c '"plan".*"239\.11\.' "$TMP/events")" 4096
 }

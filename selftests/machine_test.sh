@@ -148,22 +148,20 @@ outsiders() {
 }
 check "encapsulation from an endpoint or a stranger is dropped, and bad heartbeats ignored" outsiders
 
-join_is_shown() {
-	join 239.2.0.6 a1
-	leave 239.2.0.6 a1
-	grep '"join".*239.2.0.6' "$TMP/events"
-}
-
-events() {
+monitor_and_nodes() {
 	pair
-	mc -j monitor >"$TMP/events" &
-	wait_for join_is_shown
+	monitor_start
+	join 239.2.0.6 a1
+	# The kernel reports a join two ticks later, and never if the leave comes first.
+	wait_for saw '.event == "join" and .group == "239.2.0.6"'
+	leave 239.2.0.6 a1
+	wait_for saw '.event == "leave" and .group == "239.2.0.6"'
 	mc group add 239.2.0.7 members all
-	wait_for grep '"plan".*239.2.0.7' "$TMP/events"
+	wait_for saw '.event == "plan" and .group == "239.2.0.7"'
 	holds 'map([.name, .role, .ifname, .ipv4]) ==
 		[["h1", "host", "mcast0", "10.1.1.2"], ["h2", "host", "mcast0", "10.1.2.2"]]' node show
 }
-check "monitor and node show work on a machine" events
+check "monitor and node show work on a machine" monitor_and_nodes
 
 # What a machine must be like again.
 state_of() {

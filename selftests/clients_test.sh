@@ -99,6 +99,17 @@ stall() {
 	for ((n = 0; n < $1; n++)); do
 		exec {stalled}<>"$METRICS"
 		printf 'GET /met' >&"$stalled"
+		stalls+=("$stalled")
+	done
+}
+
+# Never idle for long, and never done.
+trickle() {
+	trap '' PIPE
+	while sleep 1; do
+		for stalled in "${stalls[@]}"; do
+			printf r >&"$stalled" || true
+		done
 	done
 }
 
@@ -115,7 +126,7 @@ large_page() {
 	same "$(wc -l <"$TMP/samples")" 10000 "the number of groups"
 	contains "$(tail -n 1 "$TMP/samples")" '"239.0.39.15"'
 
-	for _ in {1..40}; do
+	for _ in {1..70}; do
 		exec {unread}<>"$METRICS"
 		printf 'GET /metrics HTTP/1.0\r\n\r\n' >&"$unread"
 	done
@@ -125,6 +136,18 @@ large_page() {
 	serves
 }
 check "metrics have 10,000 groups, and outlast garbage and scrapes that are not read" large_page
+
+trickling() {
+	require curl
+	capped_lab
+	wait_for has_connections 0
+	stall 100
+	trickle 2>/dev/null &
+	wait_for has_connections 64
+	scrape -o /dev/null
+	serves
+}
+check "clients that trickle on every connection keep no scrape out" trickling
 
 # trace_says WORD...
 trace_says() {
@@ -154,17 +177,13 @@ expiry() {
 	wait_for has_connections 0
 	stall 63
 	scrape -o /dev/null
-	has_connections 63
-	stall 7
-	wait_for has_connections 64
-	serves
-	has_connections 64
-	scrape -o /dev/null
+	wait_for has_connections 63
+	wait_for has_connections 0
 	((SECONDS - start >= 10))
 	wait_for mc trace 239.3.3.4 timeout 10000
 	((SECONDS - start >= 15))
 	trace_says stop 9 239.3.3.4 | answered "took too long"
 }
-check "64 stalled scrapes block no command and end after 10 s, and an abandoned trace after 15" expiry
+check "stalled scrapes end after 10 s, and an abandoned trace after 15" expiry
 
 run_checks

@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <microhttpd.h>
+#include <sys/queue.h>
 #include <unistd.h>
 
 #include "control/pidfile.h"
@@ -13,8 +14,15 @@
 /* The page is made anew only after this many times as long as it took: scrapes get a tenth. */
 #define REST_FACTOR 9
 
+struct scraper {
+	TAILQ_ENTRY(scraper) queue;
+	int fd;
+};
+
 static struct {
 	struct MHD_Daemon *http;
+	TAILQ_HEAD(, scraper) scrapers; /* the one that came or was served longest ago first */
+	u32 count;
 	struct watch sockets, timer;
 	const char *fabric;
 	const struct service *service;
@@ -74,6 +82,36 @@ static void make_page(void)
 	metrics.stale_ns = clock_ns() + REST_FACTOR * (clock_ns() - start);
 }
 
+/* The idle timeout alone would let clients that trickle bytes hold every connection for good. */
+static void track(void *data UNUSED, struct MHD_Connection *connection, void **context,
+		  enum MHD_ConnectionNotificationCode code)
+{
+	struct scraper *scraper = *context;
+
+	if (code == MHD_CONNECTION_NOTIFY_CLOSED) {
+		TAILQ_REMOVE(&metrics.scrapers, scraper, queue);
+		metrics.count--;
+		free(scraper);
+		return;
+	}
+	*context = scraper = xcalloc(1, sizeof(*scraper));
+	scraper->fd =
+		MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
+	TAILQ_INSERT_TAIL(&metrics.scrapers, scraper, queue);
+	if (++metrics.count > CONNECTIONS_MAX)
+		shutdown(TAILQ_FIRST(&metrics.scrapers)->fd, SHUT_RDWR);
+}
+
+static void move_last(struct MHD_Connection *connection)
+{
+	struct scraper *scraper =
+		MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)
+			->socket_context;
+
+	TAILQ_REMOVE(&metrics.scrapers, scraper, queue);
+	TAILQ_INSERT_TAIL(&metrics.scrapers, scraper, queue);
+}
+
 static enum MHD_Result answer(void *data UNUSED, struct MHD_Connection *connection, const char *url,
 			      const char *method, const char *version UNUSED,
 			      const char *upload UNUSED, size_t *upload_size UNUSED,
@@ -83,6 +121,7 @@ static enum MHD_Result answer(void *data UNUSED, struct MHD_Connection *connecti
 		return refuse(connection, MHD_HTTP_METHOD_NOT_ALLOWED, "use GET\n");
 	if (strcmp(url, "/metrics") != 0)
 		return refuse(connection, MHD_HTTP_NOT_FOUND, "see /metrics\n");
+	move_last(connection);
 	if (clock_ns() >= metrics.stale_ns)
 		make_page();
 	if (!metrics.page)
@@ -91,10 +130,10 @@ static enum MHD_Result answer(void *data UNUSED, struct MHD_Connection *connecti
 	return MHD_queue_response(connection, MHD_HTTP_OK, metrics.page);
 }
 
+/* It has taken one too many, and another is on its way out. */
 static bool is_full(void)
 {
-	return MHD_get_daemon_info(metrics.http, MHD_DAEMON_INFO_CURRENT_CONNECTIONS)
-		       ->num_connections >= CONNECTIONS_MAX;
+	return metrics.count > CONNECTIONS_MAX;
 }
 
 static void serve(struct watch *watch)
@@ -147,10 +186,11 @@ int metrics_start(const struct listen_address *address, const char *fabric,
 		return -1;
 	metrics.fabric = fabric;
 	metrics.service = service;
+	TAILQ_INIT(&metrics.scrapers);
 	metrics.http = MHD_start_daemon(MHD_USE_EPOLL, 0, NULL, NULL, answer, NULL,
 					MHD_OPTION_LISTEN_SOCKET, fd, MHD_OPTION_CONNECTION_LIMIT,
-					CONNECTIONS_MAX, MHD_OPTION_CONNECTION_TIMEOUT, IDLE_S,
-					MHD_OPTION_END);
+					CONNECTIONS_MAX + 1, MHD_OPTION_CONNECTION_TIMEOUT, IDLE_S,
+					MHD_OPTION_NOTIFY_CONNECTION, track, NULL, MHD_OPTION_END);
 	if (!metrics.http)
 		return fail_errno(err, errno, "cannot serve metrics");
 	metrics.sockets.fd = MHD_get_daemon_info(metrics.http, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd;

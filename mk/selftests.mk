@@ -13,6 +13,8 @@ $(BUILD)/selftests/libsupport.a: $(call objects,$(wildcard selftests/support/*.c
 	$(RM) $@
 	$(AR) rcs $@ $^
 
+$(call objects,selftests/support/testbed.c): | $(SKELETONS)
+
 $(C_TESTS): %: %.o $(BUILD)/selftests/libsupport.a $(BUILD)/libsrmcast.a
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LDLIBS) -lcmocka
 

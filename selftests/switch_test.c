@@ -239,8 +239,12 @@ static void run_trial(void **state)
 	for (u32 port = 0; port < SRM_PORTS_MAX; port++)
 		copies += !!row->out[port];
 	hold_entry(testbed);
-	if (row->dead)
+	if (row->dead) {
 		testbed_cut(testbed, 0);
+		/* A port that does not exist must not count: any dead one slows every frame. */
+		assert_int_equal(testbed_dead_ports(testbed).word[0], 1);
+		assert_int_equal(testbed_dead_ports(testbed).word[1], 0);
+	}
 	make_input(&input, row);
 	testbed_run(testbed, trial->hook, row->port, &input, xdp || !copies ? 0 : copies - 1,
 		    &outcome);

@@ -8,6 +8,7 @@
 #include <poll.h>
 #include <unistd.h>
 
+#include "dataplane/internal.h"
 #include "lab/device.h"
 #include "lab/namespaces.h"
 #include "lab/offload.h"
@@ -170,6 +171,16 @@ void testbed_cut(struct testbed *testbed, u32 port)
 	     !status_read(&testbed->site, testbed->node, &rtnl, &status, &err) &&
 	     !dataplane_set_links(testbed->dataplane, testbed->node, &status.up, &err));
 	rtnl_close(&rtnl);
+}
+
+struct srm_ports testbed_dead_ports(const struct testbed *testbed)
+{
+	struct srm_switch value;
+
+	assert_false(
+		bpf_map_lookup_elem(bpf_map__fd(testbed->dataplane->skeleton->maps.srm_switches),
+				    &testbed->node, &value));
+	return value.dead;
 }
 
 /* Returns false once there is nothing to read. */

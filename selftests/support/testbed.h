@@ -48,6 +48,9 @@ void testbed_start(struct testbed *testbed);
 /* Take a port down for good, and tell the dataplane. */
 void testbed_cut(struct testbed *testbed, u32 port);
 
+/* Those that the programs have been told are down. */
+struct srm_ports testbed_dead_ports(const struct testbed *testbed);
+
 /* Through BPF_PROG_TEST_RUN, which sends a program's @clones but does not act on its verdict. */
 void testbed_run(struct testbed *testbed, enum hook hook, u32 port, const struct frame *frame,
 		 u32 clones, struct outcome *outcome);

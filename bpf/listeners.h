@@ -5,7 +5,7 @@
 
 #include "frame.h"
 
-SRM_MAP(srm_members, BPF_MAP_TYPE_HASH, struct srm_group_key, struct srm_members,
+SRM_MAP(srm_members_1, BPF_MAP_TYPE_HASH, struct srm_group_key, struct srm_members,
 	BPF_F_NO_PREALLOC);
 SRM_MAP(srm_endpoints, BPF_MAP_TYPE_ARRAY, __u32, struct srm_endpoint, 0);
 
@@ -18,7 +18,7 @@ static __always_inline struct srm_members *find_members(struct srm_group_key *ke
 	struct srm_members *members;
 
 	key->host -= place;
-	members = bpf_map_lookup_elem(&srm_members, key);
+	members = bpf_map_lookup_elem(&srm_members_1, key);
 	return members && (site.machine || members->listeners[0] >> place & 1) ? members : NULL;
 }
 

@@ -17,7 +17,7 @@ FUZZ_WRAP_cluster := clock_gettime recvfrom dataplane_open dataplane_close hold_
 # These do nothing, and return 0.
 FUZZ_MUTE_cluster := bpf_map_update_elem devices_remove hold_release hold_stop listener_ask \
 	listener_restore listener_stop $(addprefix dataplane_,start detach collect remove_plan \
-	set_listener plan_traffic host_stats port_stats add_endpoint remove_endpoint)
+	set_listener recall_listeners plan_traffic host_stats port_stats add_endpoint remove_endpoint)
 FUZZ_MUTE_etcd := loop_timer_seen
 
 fuzz_objects = $(patsubst %.c,$(BUILD)/fuzz/%.o,$(1))

@@ -93,6 +93,23 @@ slot_reused() {
 }
 check "an endpoint changes its tenant, and the others outlast restarts" slot_reused
 
+unstored_joins() {
+	pair
+	join 239.2.0.8 a3
+	traffic warm-up group 239.2.0.8 from a1 to a3
+	kill_in e1
+	# The store knows the first group without a4, and the second not at all.
+	stream_start warm-up group 239.2.0.8 from a1 to a3,a4 group 239.2.0.9 from a3 to a4
+	kill_in h2 mcastd
+	at h2 mcastd
+	etcd_start 1
+	M=h2 wait_for all_up
+	wait_for holds '.[0].members == ["h2"]' group show 239.2.0.9
+	stream_stop
+	wait_for all_up
+}
+check "joins that the store has not heard of outlast a restart" unstored_joins
+
 has_heard() {
 	on "$1" ping -c 1 -W 0.1 "$2" || true
 	on "$3" ip neighbour | grep "^$4 "

@@ -4,8 +4,8 @@
  *
  * A starting daemon loads its own programs and maps, and takes over only those of its
  * predecessor's maps that hold what the store does not: counters, and entries that packets in
- * flight still need. It knows them by name and size. The names end in the version of the layout,
- * so a change to one of those layouts must change the name.
+ * flight still need. On a real machine it also reads the members. It knows these maps by name and
+ * size. The names end in the version of the layout, so a change to one must change the name.
  */
 #ifndef SRMCAST_MAPS_H
 #define SRMCAST_MAPS_H

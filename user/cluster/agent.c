@@ -71,6 +71,16 @@ static int open_dataplane(struct cluster *cluster, struct view *view, struct err
 	return cluster->dataplane ? 0 : -1;
 }
 
+/* A join takes effect before it is stored, and long before if the store is out of reach. */
+static void recall_listener(void *data, const struct group_id *group, u32 slot)
+{
+	struct model *model = data;
+	struct channel *channel = channel_get(model, group);
+
+	if (!channel_static(model, channel) && !group_is_implied(group, true))
+		endpoints_set_joined(channel, slot, true);
+}
+
 /* What an earlier daemon had learned. The queriers find out what is still so. */
 static void recall(struct cluster *cluster)
 {
@@ -78,6 +88,7 @@ static void recall(struct cluster *cluster)
 	json_t *slot;
 	size_t i;
 
+	dataplane_recall_listeners(cluster->dataplane, recall_listener, &cluster->model);
 	TAILQ_FOREACH(channel, &cluster->model.channels, all) {
 		const json_t *use = json_object_get(channel->uses, cluster->config.name);
 

@@ -205,24 +205,35 @@ static bool same_shape(const struct bpf_map *map, int fd)
 	       info.max_entries == bpf_map__max_entries(map);
 }
 
-bool adopt_map(struct bpf_map *map, int netns, u32 ifindex, enum bpf_tc_attach_point point)
+int find_map(const struct bpf_map *map, int netns, u32 ifindex, enum bpf_tc_attach_point point)
 {
 	u32 id[PROGRAM_MAPS_MAX] = {};
 	struct bpf_prog_info info = { .nr_map_ids = ARRAY_SIZE(id), .map_ids = (uintptr_t)id };
 	int program = describe_program(attached_program(netns, ifindex, point), &info);
-	bool adopted = false;
+	int found = -1;
 
 	if (program < 0)
-		return false;
-	for (u32 i = 0; i < MIN(info.nr_map_ids, ARRAY_SIZE(id)); i++) {
+		return -1;
+	for (u32 i = 0; found < 0 && i < MIN(info.nr_map_ids, ARRAY_SIZE(id)); i++) {
 		int fd = bpf_map_get_fd_by_id(id[i]);
 
-		if (fd < 0)
-			continue;
-		if (same_shape(map, fd))
-			adopted = !bpf_map__reuse_fd(map, fd);
-		close(fd);
+		if (fd >= 0 && !same_shape(map, fd))
+			close(fd);
+		else
+			found = fd;
 	}
 	close(program);
+	return found;
+}
+
+bool adopt_map(struct bpf_map *map, int netns, u32 ifindex, enum bpf_tc_attach_point point)
+{
+	int fd = find_map(map, netns, ifindex, point);
+	bool adopted;
+
+	if (fd < 0)
+		return false;
+	adopted = !bpf_map__reuse_fd(map, fd);
+	close(fd);
 	return adopted;
 }

@@ -20,7 +20,9 @@ int attach_xdp(u32 ifindex, const struct bpf_program *program, struct error *err
 void detach_tc(u32 ifindex, enum bpf_tc_attach_point point);
 void detach_xdp(u32 ifindex);
 
-/* Before loading: take over the map of this name and shape that our filter there uses, if any. */
+/* Open the map of this name and shape that our filter there uses. Negative if there is none. */
+int find_map(const struct bpf_map *map, int netns, u32 ifindex, enum bpf_tc_attach_point point);
+/* Before loading: take that map over, if there is one. */
 bool adopt_map(struct bpf_map *map, int netns, u32 ifindex, enum bpf_tc_attach_point point);
 
 #endif

@@ -86,6 +86,11 @@ int dataplane_remove_endpoint(struct dataplane *dataplane, u32 slot, struct erro
 int dataplane_set_listener(struct dataplane *dataplane, const struct group_id *group, u32 host,
 			   u32 slot, bool member, struct error *err);
 
+typedef void (*listener_handler_t)(void *data, const struct group_id *group, u32 slot);
+
+/* Before dataplane_start(): each listener that an earlier daemon's programs still serve. */
+void dataplane_recall_listeners(struct dataplane *dataplane, listener_handler_t take, void *data);
+
 /*
  * Packets that found no plan. An inserter reports at most MISSES_PER_SECOND of a host's. When the
  * descriptor is readable, read them; copy one to send it again once its plan is set.

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Who receives: hosts' memberships, and the endpoints of a real machine. */
 #include <errno.h>
+#include <unistd.h>
 
 #include "dataplane/internal.h"
 #include "util/netns.h"
@@ -16,7 +17,7 @@ struct membership {
 static int read_membership(struct dataplane *dataplane, const struct group_id *group, u32 host,
 			   struct membership *membership, struct error *err)
 {
-	*membership = (struct membership){ bpf_map__fd(dataplane->skeleton->maps.srm_members),
+	*membership = (struct membership){ bpf_map__fd(dataplane->skeleton->maps.srm_members_1),
 					   group_key(dataplane->site, host, group) };
 	membership->place = membership->key.host % SRM_MEMBER_HOSTS;
 	membership->key.host -= membership->place;
@@ -74,6 +75,30 @@ int dataplane_member_traffic(struct dataplane *dataplane, const struct group_id 
 static const struct site_node *this_machine(const struct dataplane *dataplane)
 {
 	return &dataplane->site->node[site_first(dataplane->site)];
+}
+
+void dataplane_recall_listeners(struct dataplane *dataplane, listener_handler_t take, void *data)
+{
+	const struct site *site = dataplane->site;
+	int map = find_map(dataplane->skeleton->maps.srm_members_1, this_machine(dataplane)->netns,
+			   site_port(site, site_first(site), 0)->ifindex, BPF_TC_INGRESS);
+	struct srm_group_key key, *previous = NULL;
+	struct srm_members value;
+
+	if (map < 0)
+		return;
+	for (; !bpf_map_get_next_key(map, previous, &key); previous = &key) {
+		struct group_id group = { key.tenant };
+
+		if (bpf_map_lookup_elem(map, &key, &value))
+			continue;
+		memcpy(&group.address, key.address, sizeof(group.address));
+		for (u32 slot = 0; slot < SRM_ENDPOINTS_MAX; slot++) {
+			if (value.listeners[slot / 64] >> slot % 64 & 1)
+				take(data, &group, slot);
+		}
+	}
+	close(map);
 }
 
 static int describe(struct dataplane *dataplane, u32 slot, struct error *err)

@@ -133,7 +133,7 @@ static void describe_site(struct srm_switch_bpf *skeleton, const struct site *si
 	index_by_ifindex(skeleton->maps.srm_counters_1, site);
 	bpf_map__set_max_entries(skeleton->maps.srm_switches, nodes);
 	bpf_map__set_max_entries(skeleton->maps.srm_fanouts, fanouts_needed(site));
-	bpf_map__set_max_entries(skeleton->maps.srm_members, config->map_size);
+	bpf_map__set_max_entries(skeleton->maps.srm_members_1, config->map_size);
 	bpf_map__set_max_entries(skeleton->maps.srm_entries_1, entries_needed(site, config));
 	bpf_map__set_max_entries(skeleton->maps.srm_endpoints, SRM_ENDPOINTS_MAX);
 	bpf_map__set_max_entries(skeleton->maps.srm_peers,

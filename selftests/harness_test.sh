@@ -95,6 +95,38 @@ no_series_is_left_out() {
 	refused 1 "no Linux 6.12" kernels_among image-6.12.9+deb12-amd64
 }
 
+# crashes BOOTS STATUS TIMES OPCODE [OUTPUT]: a guest dies that many times of an int3 at the opcode.
+crashes() {
+	local kernel=$TMP/guest/vm/kernel status=0
+
+	[[ -e $HERE/vm/boot.sh ]] || skip "the guests' scripts are not installed"
+	require cpio
+	rm -rf "$TMP/guest"
+	mkdir -p "$kernel"/{modules,kmod,helpers}
+	touch "$kernel"/{busybox,kmod/srmcast.ko,helpers/one.ko}
+	cat >"$TMP/guest/qemu-system-x86_64" <<-EOF
+		#!/bin/bash
+		echo >>"$TMP/guest/boots"
+		if ((\$(wc -l <"$TMP/guest/boots") > $3)); then
+			status=\${*: -1}
+			echo -n 0 >"\${status#file:}"
+		else
+			echo "${5:-}"
+			printf '[ 3.8] %s\n' 'Oops: int3: 0000 [#1] SMP' 'Code: 53 $4 <90> e8' >"$kernel/plain.log"
+		fi
+	EOF
+	chmod +x "$TMP/guest/qemu-system-x86_64"
+	PATH=$TMP/guest:$PATH "$HERE/vm/boot.sh" "$kernel" plain true || status=$?
+	same "$(wc -l <"$TMP/guest/boots") $status" "$1 $2" "the boots and the status"
+}
+
+only_the_emulator_is_forgiven() {
+	crashes 2 0 1 66
+	crashes 2 1 2 66
+	crashes 1 1 1 cc
+	crashes 1 1 1 66 "not ok 1"
+}
+
 check "passes and skips are counted" totals "1 passed, 0 failed, 1 skipped" \
 	'echo 1..2; echo ok 1; echo "ok 2 # SKIP why"'
 check "a failed case fails" totals "0 passed, 1 failed, 0 skipped" 'echo 1..1; echo not ok 1'
@@ -109,4 +141,5 @@ check "traffic notices a loss" a_loss
 check "traffic notices a duplicate" spoiled 4 00000000 twice
 check "traffic notices a corrupt payload" spoiled 8 0000000001020304 corrupt
 check "the guests leave out no series of kernels in silence" no_series_is_left_out
+check "a guest starts again once, and only after the emulator's own fault" only_the_emulator_is_forgiven
 run_checks

@@ -42,12 +42,28 @@ mkdir -p "$kernel/../../kmod"
 accelerator=(-accel "tcg,thread=multi" -cpu qemu64)
 [[ ${SRMCAST_VM_KVM:-} != 1 ]] || accelerator=(-accel kvm -cpu host)
 
-timeout --foreground "${SRMCAST_VM_TIMEOUT:-1800}" qemu-system-x86_64 "${accelerator[@]}" \
-	-smp 2 -m 2G -nodefaults -nic none -display none -no-reboot \
-	-kernel "$kernel/vmlinuz" -initrd "$work/initrd" -append "$options" \
-	-virtfs local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap \
-	-serial "file:$log" -serial stdio -serial "file:$work/status" </dev/null || true
+run_guest() {
+	timeout --foreground "${SRMCAST_VM_TIMEOUT:-1800}" qemu-system-x86_64 "${accelerator[@]}" \
+		-smp 2 -m 2G -nodefaults -nic none -display none -no-reboot \
+		-kernel "$kernel/vmlinuz" -initrd "$work/initrd" -append "$options" \
+		-virtfs local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap \
+		-serial "file:$log" -serial stdio -serial "file:$work/status" </dev/null |
+		tee "$work/output" || true
+}
 
+# The kernel patches its code through an int3. Now and then QEMU runs that from its cache after
+# the other CPU has removed it, and the oops shows another byte than 0xcc before the <marked> one.
+ran_stale_code() {
+	awk '/int3: 0000 \[#1\]/ { oops = 1 }
+		oops && / Code: / { stale = !/ cc </; exit }
+		END { exit !stale }' "$log"
+}
+
+run_guest
+if [[ ! -s $work/status ]] && ran_stale_code && ! grep -q 'not ok' "$work/output"; then
+	echo "# the emulator ran an int3 that the kernel had removed; starting the guest again"
+	run_guest
+fi
 if [[ ! -s $work/status ]]; then
 	echo "# the guest crashed or ran out of time; the end of $log:"
 	tr -d '\r' <"$log" | tail -n 100 | sed 's/^/# /'

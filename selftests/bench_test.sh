@@ -80,7 +80,8 @@ labs_are_gone() {
 
 # A benchmark that goes on until something stops it, to h6, h11 and h16.
 start_endless() {
-	mcastctl bench contenders auto receivers 3 payloads train rounds 10000 2>"$TMP/said" &
+	mcastctl -j bench contenders auto receivers 3 payloads train rounds 10000 \
+		>"$TMP/result" 2>"$TMP/said" &
 	pid=$!
 	lab=bench${pid}_0
 	# stop_jobs would also kill the process that sweeps up after it.
@@ -102,6 +103,15 @@ notices() {
 	start_endless
 	mcastctl -f "$lab" group "$1" 239.64.0.0 "$2"
 	ends_saying "$3"
+}
+
+# A queue that holds a datagram or two, but no batch.
+overloaded() {
+	start_endless
+	tc -n "$lab-h1" qdisc add dev port0 root tbf rate 10mbit burst 4k limit 4k
+	wait "$pid" || fail "$(<"$TMP/said")"
+	same "$(jq length "$TMP/result")" 1 "the number of rows"
+	every_row '(.lost > 0 and .copies_per_s == null)'
 }
 
 interrupted() {
@@ -135,6 +145,7 @@ check "2,000 groups in turn reach their members' interfaces and no others" many_
 check "a paced stream loses nothing" paced
 check "timed decisions agree with the planner's walk" decisions
 check "the benchmark notices loss" notices leave h6 "copies were lost"
+check "a contender whose queue overflows is reported, and no longer timed" overloaded
 check "the benchmark notices delivery to a stranger" notices join h2 "h2 got"
 check "an interrupted benchmark removes its lab" interrupted
 check "a killed benchmark's lab goes too" killed

@@ -102,6 +102,11 @@ static int try_sending(struct flow *flow, u32 count, u32 size, u64 *lost, struct
 	return 0;
 }
 
+int audit_probe(struct flow *flow, u64 *lost, struct error *err)
+{
+	return try_sending(flow, 1, 1, lost, err);
+}
+
 static int await_delivery(struct flow *flow, struct error *err)
 {
 	u64 deadline = clock_ms() + READY_MS, lost;
@@ -109,7 +114,7 @@ static int await_delivery(struct flow *flow, struct error *err)
 	flow->patience_ms = PROBE_MS;
 	if (flow_set_payload(flow, PAYLOAD_MIN, false, err))
 		return -1;
-	while (!try_sending(flow, 1, 1, &lost, err)) {
+	while (!audit_probe(flow, &lost, err)) {
 		if (!lost)
 			return 0;
 		if (clock_ms() > deadline)

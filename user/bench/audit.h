@@ -15,6 +15,9 @@ int audit_begin(const struct flow *flow, struct audit *audit, struct error *err)
 /* Fail on any wrong delivery since. Where interfaces count, add theirs to flow->received. */
 int audit_end(struct flow *flow, const struct audit *audit, struct error *err);
 
+/* Send one datagram. @lost gets the copies that did not come. */
+int audit_probe(struct flow *flow, u64 *lost, struct error *err);
+
 /*
  * Wait until the network delivers, set the payload, then try every group and compare every byte.
  * @lost gets the copies that did not come, although only one batch was under way at a time.

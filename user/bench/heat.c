@@ -102,6 +102,20 @@ static int blame(const struct flow *flow, struct error *err)
 	return fail_within(err, "%s", flow->config.contender->name);
 }
 
+/* Further rounds would time the waiting. If a lone datagram still arrives, a queue overflowed. */
+static int withdraw(struct entrant *entrant, const struct round *round, struct error *err)
+{
+	u64 missing;
+
+	entrant->lost = round->lost;
+	if (audit_probe(entrant->flow, &missing, err))
+		return -1;
+	if (!missing)
+		return 0;
+	return fail(err, "%llu of %llu copies were lost, and so is a lone one; please report this",
+		    round->lost, round->due);
+}
+
 static int run_round(struct heat *heat, struct entrant *entrant, u32 index, struct error *err)
 {
 	struct round *round = &entrant->round[index];
@@ -112,7 +126,10 @@ static int run_round(struct heat *heat, struct entrant *entrant, u32 index, stru
 	*round = (struct round){ &heat->cores, heat->round_ms };
 	if (flow->config.sockets && !flow->train && heat->cores.count == 1)
 		round->latency = &entrant->latency;
-	return round_run(round, flow, err) ? blame(flow, err) : 0;
+	if (round_run(round, flow, err) ||
+	    (round->lost >= round->due / flow->config.receivers && withdraw(entrant, round, err)))
+		return blame(flow, err);
+	return 0;
 }
 
 int heat_run(struct heat *heat, u32 payload, bool train, json_t *rows, struct error *err)

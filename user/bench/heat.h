@@ -9,7 +9,7 @@ struct entrant {
 	struct flow *flow;
 	struct round *round;
 	struct samples latency;
-	u64 lost; /* in the rehearsal; then it is not timed, as that would time the waiting */
+	u64 lost; /* any in the rehearsal, or a receiver's worth in a round; then it is not timed */
 };
 
 /* The contenders with one number of receivers: each, with each number of groups. */

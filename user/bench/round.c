@@ -244,12 +244,6 @@ int round_run(struct round *round, struct flow *flow, struct error *err)
 
 	round->due = (flow->sent - audit.sent) * receivers;
 	round->lost = round->due - (flow->received - received);
-	/* Each further round would only wait for that receiver again. */
-	if (!round->per_second && round->lost >= flow->sent - audit.sent)
-		return fail(
-			err,
-			"%llu of %llu copies were lost, a whole receiver's worth; please report this",
-			round->lost, round->due);
 	round->copies = round->sent * receivers - MIN(round->lost, round->sent * receivers);
 	return 0;
 }

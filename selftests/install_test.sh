@@ -141,4 +141,28 @@ least_capabilities() {
 }
 check "the unit's capabilities are enough, and each is needed" least_capabilities
 
+tells_systemd() {
+	local socket
+
+	lab_up leaf-spine spines 1 leaves 2 hosts 2
+	for socket in "$TMP/notify" "@$FABRIC"; do
+		daemon_kill TERM
+		: >"$TMP/heard"
+		overhear "$socket" >>"$TMP/heard" &
+		wait_for grep -x ready "$TMP/heard"
+		NOTIFY_SOCKET=$socket mcastd -f "$FABRIC" --foreground &
+		wait_for grep -x READY=1 "$TMP/heard"
+		mc group show
+	done
+}
+check "the daemon tells systemd when it serves" tells_systemd
+
+# With systemd's defaults, five failures in a row leave the unit dead.
+keeps_trying() {
+	require_source
+	grep -x Type=notify "$SOURCE/contrib/mcastd@.service"
+	sed -n '/^\[Unit\]/,/^\[Service\]/p' "$SOURCE/contrib/mcastd@.service" | grep -x StartLimitIntervalSec=0
+}
+check "the unit waits for that, and never gives up" keeps_trying
+
 run_checks

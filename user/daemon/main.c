@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <getopt.h>
 #include <sys/syscall.h>
+#include <sys/un.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -71,6 +72,28 @@ static int tell(const struct error *outcome)
 	fprintf(outcome->status ? stderr : stdout, "mcastd: %s\n", outcome->text);
 	fflush(stdout);
 	return outcome->status;
+}
+
+/* By the protocol of sd_notify(3), which is one datagram and not worth a dependency. */
+static void tell_systemd(void)
+{
+	static const char ready[] = "READY=1";
+	struct sockaddr_un address = { .sun_family = AF_UNIX };
+	const char *path = getenv("NOTIFY_SOCKET");
+	size_t length = path ? strlen(path) : 0;
+	int fd;
+
+	if (!length || length > sizeof(address.sun_path))
+		return;
+	memcpy(address.sun_path, path, length);
+	if (path[0] == '@')
+		address.sun_path[0] = 0;
+	fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+	if (fd < 0 || sendto(fd, ready, strlen(ready), 0, (struct sockaddr *)&address,
+			     offsetof(struct sockaddr_un, sun_path) + length) < 0)
+		log_line("cannot tell %s that the daemon serves: %s", path, strerror(errno));
+	if (fd >= 0)
+		close(fd);
 }
 
 /* The last line that a file has after @start, to be freed; NULL if there is none. */
@@ -188,6 +211,8 @@ int main(int argc, char **argv)
 	}
 	if (outcome.status)
 		return outcome.status;
+	if (options.foreground)
+		tell_systemd();
 
 	loop_run();
 	if (daemon.store) {

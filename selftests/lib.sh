@@ -193,6 +193,15 @@ holds() {
 	[[ $(jq "$1" <<<"$json") == true ]] || fail "$1 is not true of $(jq -c . <<<"$json")"
 }
 
+# fails_with FILTER COMMAND...: as holds, but the status is 1. The JSON stays in $TMP/json.
+fails_with() {
+	local status=0
+
+	mc -j "${@:2}" >"$TMP/json" || status=$?
+	same "$status" 1
+	[[ $(jq "$1" "$TMP/json") == true ]] || fail "$1 is not true of $(<"$TMP/json")"
+}
+
 # refused STATUS PATTERN COMMAND...: it exits so, with one line on stderr that matches the
 # extended regular expression, and nothing on stdout.
 refused() {

@@ -212,7 +212,6 @@ refusals() {
 	manual host h3
 	refused 1 "is enrolled in fabric" manual host h3
 	refused 1 "host del" mc lab down
-	refused 1 "needs a lab" mc stats group
 	refused 1 "h1 is up" mc host del name h1
 	refused 1 'unknown host "h9"' mc group add 239.2.0.8 members h9
 	refused 1 "needs" mc group add 239.2.0.8 members all scheme nested
@@ -372,6 +371,8 @@ switches() {
 	wait_for holds 'map("\(.a):\(.a_ifname)-\(.b):\(.b_ifname)") == ["h1:eth0-router:h1",
 		"h2:eth0-router:h2", "h3:eth0-s2:h3", "h4:eth0-s2:h4", "router:trunk-s2:trunk"]' link show
 	wait_for settled 239.4.0.1 h2,h3,h4 '.copies == 1 and .links == 5'
+	# The port for h5 is free.
+	same "$(M=s2 mc draw 239.4.0.1 format dot | grep -c -e '->' -e _free)" 5 "the links that are drawn"
 	mc group set 239.4.0.1 scheme table
 	wait_for settled 239.4.0.1 h2,h3,h4 '.switch_entries == 2'
 	manual host h5
@@ -382,7 +383,12 @@ switches() {
 		mc group set 239.4.0.1 scheme "$scheme"
 		wait_for settled 239.4.0.1 h2,h3,h4,h5 ".scheme == \"$scheme\""
 		traffic size 100,1372 group 239.4.0.1 from h1 to rest
+		holds '([.steps[] | select(.delivered).node] | sort) == ["h2", "h3", "h4", "h5"] and
+			(.steps[0].routed or (.steps[] | select(.node == "s2") |
+				.from == "router" and .ifname == "trunk" and .ports == [1, 2, 3] and .rule != ""))' \
+			trace 239.4.0.1 timeout 10000
 	done
+	M=s2 refused 1 "is a switch" mc ping 239.4.0.1
 	M=s2 holds '.switches[0].received > 0 and .ports[0].peer == "router"' stats
 }
 check "Linux boxes become switches, cabled by LLDP, under traffic" switches

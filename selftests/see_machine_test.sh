@@ -32,11 +32,12 @@ alone() {
 	holds 'map([.node, .ifname, .peer, .packets]) == [[null, null, "h1", 1], ["h1", "eth0", null, 0]]' \
 		stats link
 	wait_for has_metric 'srmcast_host_dropped_packets_total{fabric="mc",node="h1",reason="stranger"} 1'
-	refused 1 "ping needs a lab.* stats node" mc ping 239.1.1.1
-	refused 1 "trace needs a lab.* stats node" mc trace 239.1.1.1
-	refused 1 "draw with no TOPOLOGY needs a lab.* stats node" mc draw
-	refused 1 "stats group needs a lab.* stats node" mc stats group
+
+	mc group add 239.1.1.1 tenant 1 members h1
+	on web bash -c 'echo >/dev/udp/239.1.1.1/5000'
+	wait_for has_metric 'srmcast_group_sent_packets_total{fabric="mc",group="239.1.1.1",tenant="1"} 1'
+	contains "$(mc draw)" ">h1<"
 }
-check "a machine has the views of stats and metrics, and says what needs a lab" alone
+check "a machine has the views of stats, metrics and a picture" alone
 
 run_checks

@@ -11,15 +11,6 @@ add_group() {
 	mc group add "$1" source h1 members h4,h7,h8,h14 "${@:2}"
 }
 
-# Leave the JSON of a command that must fail in $TMP/json.
-fails_with() {
-	local status=0
-
-	mc -j "${@:2}" >"$TMP/json" || status=$?
-	same "$status" 1
-	[[ $(jq "$1" "$TMP/json") == true ]] || fail "$1 is not true of $(<"$TMP/json")"
-}
-
 pings() {
 	lab_share fat-tree k 4 datapath tc
 	add_group "$1"

@@ -96,7 +96,7 @@ static void recall(struct cluster *cluster)
 			if ((u64)json_integer_value(slot) < SRM_ENDPOINTS_MAX)
 				endpoints_set_joined(channel, json_integer_value(slot), true);
 		}
-		if (record_flag(use, "sends"))
+		if (flag_at(use, "sends"))
 			senders_add(channel);
 	}
 }

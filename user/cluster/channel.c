@@ -90,7 +90,7 @@ void model_queue_all(struct model *model, enum reader reader)
 static bool unpack_in(const struct view *view, struct route *route)
 {
 	size_t size = 0;
-	u8 *packed = base64_decode(record_text(route->record, "plan"), &size);
+	u8 *packed = base64_decode(text_at(route->record, "plan"), &size);
 	struct error err;
 	bool whole = packed && !plan_unpack(view->topo, packed, size, &route->plan, &err);
 
@@ -107,7 +107,7 @@ bool route_unpack(struct model *model, struct route *route)
 
 	if (route->view)
 		return true;
-	view = model_view_of(model, record_number(route->record, "view"));
+	view = model_view_of(model, number_at(route->record, "view"));
 	if (view && unpack_in(view, route)) {
 		route->view = view;
 		view->routes++;
@@ -138,6 +138,17 @@ struct route *route_newest(const struct channel *channel, const char *source)
 	for (u32 i = channel->routes; i--;) {
 		if (!channel->route[i]->gone && strcmp(channel->route[i]->source, source) == 0)
 			return channel->route[i];
+	}
+	return NULL;
+}
+
+struct route *route_oldest(const struct channel *channel, const char *source)
+{
+	for (u32 i = 0; i < channel->routes; i++) {
+		struct route *route = channel->route[i];
+
+		if (!route->gone && route->view && strcmp(route->source, source) == 0)
+			return route;
 	}
 	return NULL;
 }

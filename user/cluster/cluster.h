@@ -32,7 +32,7 @@ struct cluster {
 	struct machine_config config;
 	struct devices devices;
 	struct model model;
-	struct watch tick, wake;
+	struct watch tick, wake, alarm;
 	bool removed; /* by `host del`: nothing more is to be done */
 
 	/* The kernel's side; NULL until the machine is in a view. */
@@ -51,6 +51,8 @@ struct cluster {
 
 /* Have every part take a step, soon. */
 void cluster_wake(struct cluster *cluster);
+/* The same at @when_ms, for what cannot wait for a tick. It replaces any time set before. */
+void cluster_wake_at(struct cluster *cluster, u64 when_ms);
 /* Whether the store has this machine. */
 bool cluster_enrolled(const struct cluster *cluster);
 /* Whether @view, which may be NULL, has it as it is now: it may have been enrolled afresh. */
@@ -112,6 +114,8 @@ int wanted_plan(const struct wanted *wanted, struct view *view, const struct cha
 		u32 sender, struct plan *plan, struct error *err);
 /* Whether an endpoint of the group's tenant gets the group without having joined it. */
 bool group_is_implied(const struct group_id *id, bool broadcast);
+/* Of a group that was made by `group add`. */
+bool group_has_source(const json_t *group, const char *name);
 struct encoding record_encoding(const json_t *group);
 
 /* leader.c */
@@ -225,6 +229,7 @@ json_t *report_machines(struct cluster *cluster, struct error *err);
 json_t *report_links(struct cluster *cluster, struct error *err);
 json_t *report_endpoints(struct cluster *cluster, struct error *err);
 json_t *report_machine_stats(struct cluster *cluster, struct error *err);
+json_t *report_group_stats(struct cluster *cluster, struct args *args, struct error *err);
 json_t *report_export(struct cluster *cluster, struct error *err);
 /* Row by row: the whole list as values would take many times its size. */
 int report_groups(struct cluster *cluster, const struct group_command *command, FILE *out,

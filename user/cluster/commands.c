@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What mcastctl asks of a real machine. Changes only go into the draft. */
-#include "cluster/cluster.h"
+#include "cluster/probing.h"
 #include "control/endpoint_command.h"
 #include "control/report.h"
 
@@ -107,7 +107,7 @@ static u32 free_slot(const struct model *model, const char *host)
 
 	json_object_foreach(table, key, record) {
 		if (endpoint_of(key, host))
-			slots_set(&used, record_number(record, "slot") % SRM_ENDPOINTS_MAX, true);
+			slots_set(&used, number_at(record, "slot") % SRM_ENDPOINTS_MAX, true);
 	}
 	json_decref(table);
 	while (slot < SRM_ENDPOINTS_MAX && slots_has(&used, slot))
@@ -120,7 +120,7 @@ static int add_endpoint(struct cluster *cluster, const struct endpoint_command *
 {
 	u32 slot = free_slot(&cluster->model, host);
 
-	if (strcmp(record_text(model_host(&cluster->model, host), "role"), "host") != 0)
+	if (strcmp(text_at(model_host(&cluster->model, host), "role"), "host") != 0)
 		return fail(err, "%s is a switch; add the endpoint on a host", host);
 	if (slot == SRM_ENDPOINTS_MAX)
 		return fail(err, "a host has at most %d endpoints; delete one", slot - 1);
@@ -249,9 +249,9 @@ static int run_lab_only(struct call *call UNUSED, struct args *args UNUSED, stru
 
 static int run_stats(struct call *call, struct args *args, struct error *err)
 {
-	if (args->count)
-		return run_lab_only(call, args, err);
-	return call_return(call, report_machine_stats(call->context, err));
+	if (args_take(args, "group"))
+		return call_return(call, report_group_stats(call->context, args, err));
+	return args_end(args, err) ?: call_return(call, report_machine_stats(call->context, err));
 }
 
 static int run_export(struct call *call, struct args *args, struct error *err)
@@ -267,7 +267,9 @@ const struct command cluster_commands[] = {
 	{ "stats", run_stats },
 	{ "export", run_export },
 	{ "lab", run_lab_only },
-	{ "flow", run_lab_only },
-	{ "trace", run_lab_only },
+	{ "flow", flow_run },
+	{ "probe-ping", probes_run_ping },
+	{ "probe-trace", probes_run_trace },
+	{ "probe-result", probes_run_result },
 	{},
 };

@@ -39,10 +39,10 @@ static const struct kv_item *oldest(const struct model *model, bool fit, const c
 		const struct kv_item *item = item_of(model, KV_ELECTION "%s", lease);
 
 		if (!item || (best && best->created < item->created) ||
-		    (fit && !is_fit(model, item, record_text(record, "name"))))
+		    (fit && !is_fit(model, item, text_at(record, "name"))))
 			continue;
 		best = item;
-		*name = record_text(record, "name");
+		*name = text_at(record, "name");
 	}
 	return best;
 }

@@ -195,8 +195,8 @@ static int follow_record(struct endpoint *endpoint, const char *name, json_t *re
 	if (record && !same) {
 		endpoint->record = json_incref(record);
 		endpoint->name = xasprintf("%s", name);
-		endpoint->config.tenant = record_number(record, "tenant") & SRM_TENANT_MAX;
-		endpoint->config.broadcast = record_flag(record, "broadcast");
+		endpoint->config.tenant = number_at(record, "tenant") & SRM_TENANT_MAX;
+		endpoint->config.broadcast = flag_at(record, "broadcast");
 	}
 	return record ? follow_device(endpoint, err) : 0;
 }
@@ -219,7 +219,7 @@ void endpoints_step(struct cluster *cluster)
 	if (!cluster->dataplane || !cluster->config.dev)
 		return;
 	json_object_foreach(model_config(&cluster->model, "endpoint"), key, value) {
-		u64 slot = record_number(value, "slot");
+		u64 slot = number_at(value, "slot");
 
 		if (endpoint_of(key, cluster->config.name) && slot < SRM_ENDPOINTS_MAX) {
 			name[slot] = endpoint_of(key, cluster->config.name);

@@ -27,15 +27,15 @@ static json_t *describe(const struct cluster *cluster)
 
 static bool fits(const json_t *sender, const json_t *carrier)
 {
-	return record_number(sender, "mtu") + SRM_OUTER_LEN + HEADER_ROOM_MIN <=
-	       record_number(carrier, "link_mtu");
+	return number_at(sender, "mtu") + SRM_OUTER_LEN + HEADER_ROOM_MIN <=
+	       number_at(carrier, "link_mtu");
 }
 
 static int check_beside(const char *name, const json_t *self, const char *other_name,
 			const json_t *other, struct error *err)
 {
-	const char *address = record_text(other, "address");
-	bool same_address = strcmp(address, record_text(self, "address")) == 0;
+	const char *address = text_at(other, "address");
+	bool same_address = strcmp(address, text_at(self, "address")) == 0;
 
 	/* The same machine, set up afresh. */
 	if (same_address && strcmp(name, other_name) == 0)
@@ -47,12 +47,12 @@ static int check_beside(const char *name, const json_t *self, const char *other_
 			other_name, address, same_address ? "address" : "name", other_name);
 	if (!fits(self, other))
 		return fail(err, "mtu %llu is too large for the link of %s; give at most %llu",
-			    record_number(self, "mtu"), other_name,
-			    record_number(other, "link_mtu") - SRM_OUTER_LEN - HEADER_ROOM_MIN);
+			    number_at(self, "mtu"), other_name,
+			    number_at(other, "link_mtu") - SRM_OUTER_LEN - HEADER_ROOM_MIN);
 	if (!fits(other, self))
-		return fail(
-			err, "this link is too small for the packets of %s; raise its MTU to %llu",
-			other_name, record_number(other, "mtu") + SRM_OUTER_LEN + HEADER_ROOM_MIN);
+		return fail(err,
+			    "this link is too small for the packets of %s; raise its MTU to %llu",
+			    other_name, number_at(other, "mtu") + SRM_OUTER_LEN + HEADER_ROOM_MIN);
 	return 0;
 }
 

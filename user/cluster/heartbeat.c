@@ -63,8 +63,8 @@ static struct sockaddr_in address_of(const char *text)
 static bool is_from(const struct ward *ward, const struct beat *beat, struct in_addr from)
 {
 	const struct model *model = &heart.cluster->model;
-	const char *token = record_text(model_record(model, "alive", ward->name), "token");
-	const char *address = record_text(model_host(model, ward->name), "address");
+	const char *token = text_at(model_record(model, "alive", ward->name), "token");
+	const char *address = text_at(model_host(model, ward->name), "address");
 
 	return address_of(address).sin_addr.s_addr == from.s_addr &&
 	       strlen(token) == sizeof(beat->token) &&
@@ -164,7 +164,7 @@ static void keep_beating(const struct model *model, u64 now)
 		json_t *watcher = model_host(model, json_string_value(name));
 
 		if (watcher)
-			pulse.to[pulse.count++] = address_of(record_text(watcher, "address"));
+			pulse.to[pulse.count++] = address_of(text_at(watcher, "address"));
 	}
 	pthread_mutex_unlock(&pulse.lock);
 }

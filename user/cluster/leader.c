@@ -223,10 +223,9 @@ void leader_step(struct cluster *cluster, const struct kv_item *term)
 		start_over(model);
 	leader.term = term->created;
 
-	turn = (struct turn){ model, model_view(model),
-			      .view_serial = record_number(planner, "view"),
-			      .serial = record_number(planner, "serial"),
-			      .tree_id = record_number(planner, "tree_id") };
+	turn = (struct turn){ model, model_view(model), .view_serial = number_at(planner, "view"),
+			      .serial = number_at(planner, "serial"),
+			      .tree_id = number_at(planner, "tree_id") };
 	if (leader.survey_due)
 		survey(&turn);
 	if (!turn.txn.ops && turn.view && !plan_channels(&turn))

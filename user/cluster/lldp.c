@@ -36,7 +36,7 @@ static json_t *sight_on(const json_t *neighbours, const char *port)
 	size_t i;
 
 	json_array_foreach(neighbours, i, neighbour) {
-		if (strcmp(record_text(neighbour, "name"), port) != 0)
+		if (strcmp(text_at(neighbour, "name"), port) != 0)
 			continue;
 		if (found)
 			return NULL;
@@ -46,10 +46,9 @@ static json_t *sight_on(const json_t *neighbours, const char *port)
 		return NULL;
 	return json_pack(
 		"{so so}", "port",
-		json_sprintf("%.64s", record_text(first(first(found, "port"), "id"), "value")),
+		json_sprintf("%.64s", text_at(first(first(found, "port"), "id"), "value")),
 		"system",
-		json_sprintf("%.255s",
-			     record_text(first(first(found, "chassis"), "name"), "value")));
+		json_sprintf("%.255s", text_at(first(first(found, "chassis"), "name"), "value")));
 }
 
 static void publish_cabling(struct cluster *cluster, const json_t *neighbours)

@@ -16,33 +16,6 @@ char *record_format(json_t *record)
 	return text;
 }
 
-const char *record_text(const json_t *record, const char *field)
-{
-	return json_string_value(json_object_get(record, field)) ?: "";
-}
-
-u64 record_number(const json_t *record, const char *field)
-{
-	return json_integer_value(json_object_get(record, field));
-}
-
-bool record_flag(const json_t *record, const char *field)
-{
-	return json_is_true(json_object_get(record, field));
-}
-
-bool list_has(const json_t *list, const char *text)
-{
-	json_t *item;
-	size_t i;
-
-	json_array_foreach(list, i, item) {
-		if (strcmp(json_string_value(item) ?: "", text) == 0)
-			return true;
-	}
-	return false;
-}
-
 void model_init(struct model *model)
 {
 	*model = (struct model){ .records = json_object(), .generations = json_object() };
@@ -63,7 +36,7 @@ json_t *model_record(const struct model *model, const char *kind, const char *na
 
 const char *model_generation(const struct model *model)
 {
-	const char *generation = record_text(model_record(model, "config", ""), "generation");
+	const char *generation = text_at(model_record(model, "config", ""), "generation");
 
 	return *generation ? generation : "0";
 }
@@ -76,6 +49,13 @@ json_t *model_config(const struct model *model, const char *kind)
 json_t *model_host(const struct model *model, const char *name)
 {
 	return json_object_get(model_config(model, "host"), name);
+}
+
+const char *model_port_name(const struct model *model, const char *machine, u32 port)
+{
+	const json_t *ports = json_object_get(model_host(model, machine), "ports");
+
+	return text_at(json_array_get(ports, port), "name");
 }
 
 static json_t *child(json_t *parent, const char *name)
@@ -183,7 +163,7 @@ static json_t *parse_record(const char *key, const struct kv_item *item)
 {
 	json_t *record = item ? json_loads(item->value, 0, NULL) : NULL;
 
-	if (!item || (record_number(record, "version") == RECORD_VERSION && strlen(key) < KEY_SIZE))
+	if (!item || (number_at(record, "version") == RECORD_VERSION && strlen(key) < KEY_SIZE))
 		return record;
 	log_line("passing over %.200s in the store: it is damaged, or of a later release", key);
 	json_decref(record);
@@ -247,7 +227,7 @@ struct view *model_view_of(struct model *model, u64 serial)
 
 struct view *model_view(struct model *model)
 {
-	return model_view_of(model, record_number(model_record(model, "planner", ""), "view"));
+	return model_view_of(model, number_at(model_record(model, "planner", ""), "view"));
 }
 
 void model_drop_views(struct model *model, const struct view *keep)

@@ -15,6 +15,7 @@
  *   cabling/NAME                     ports: what LLDP shows on each
  *   use/GROUP/NAME                   slots: its endpoints that have joined; sends
  *   ack/NAME                         revision: it holds the entries of all plans up to this one
+ *   probe/..., echo/...              see probing.h
  *
  * Written by the leader:
  *   planner                          view, and the last serial and tree_id that were handed out
@@ -30,6 +31,7 @@
 #include <sys/queue.h>
 
 #include "cluster/view.h"
+#include "control/report.h"
 #include "kv/kv.h"
 #include "store/group.h"
 
@@ -102,11 +104,6 @@ void model_changed(struct model *model, const char *key, const struct kv_item *i
 
 /* A value for the store, to be freed. @record is let go of. */
 char *record_format(json_t *record);
-/* "" and 0 for what is not there. */
-const char *record_text(const json_t *record, const char *field);
-u64 record_number(const json_t *record, const char *field);
-bool record_flag(const json_t *record, const char *field);
-bool list_has(const json_t *list, const char *text);
 
 /* These are the model's own, or NULL. */
 json_t *model_table(const struct model *model, const char *kind);
@@ -114,6 +111,7 @@ json_t *model_record(const struct model *model, const char *kind, const char *na
 json_t *model_config(const struct model *model, const char *kind);
 json_t *model_host(const struct model *model, const char *name);
 const char *model_generation(const struct model *model);
+const char *model_port_name(const struct model *model, const char *machine, u32 port);
 
 /* The view that plans are made in now, or NULL. */
 struct view *model_view(struct model *model);
@@ -138,6 +136,8 @@ void model_queue_all(struct model *model, enum reader reader);
 bool route_unpack(struct model *model, struct route *route);
 void route_drop(struct channel *channel, u32 index);
 struct route *route_newest(const struct channel *channel, const char *source);
+/* Of those that are unpacked. It is in force, as a source deletes those that it has left behind. */
+struct route *route_oldest(const struct channel *channel, const char *source);
 
 static inline bool slots_has(const struct slots *slots, u32 slot)
 {

@@ -14,7 +14,7 @@ static json_int_t add(struct quota *quota, u32 tenant, int change)
 	snprintf(key, sizeof(key), "%u", tenant);
 	if (!quota->by_tenant)
 		quota->by_tenant = json_object();
-	sum = record_number(quota->by_tenant, key) + change;
+	sum = number_at(quota->by_tenant, key) + change;
 	json_object_set_new(quota->by_tenant, key, json_integer(sum));
 	return sum;
 }

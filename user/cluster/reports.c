@@ -55,20 +55,20 @@ static json_t *report_table(struct cluster *cluster, const char *kind,
 
 static json_t *report_machine(struct cluster *cluster, const char *name, json_t *record)
 {
-	bool is_host = strcmp(record_text(record, "role"), "host") == 0;
+	bool is_host = strcmp(text_at(record, "role"), "host") == 0;
 	const char *state = liveness_name(liveness_of(name)), *leader;
 	json_t *row;
 
 	election_leader(&cluster->model, &leader);
-	if (record_flag(record, "leaving"))
+	if (flag_at(record, "leaving"))
 		state = "leaving";
 	/* What the mirror says of the others may be long out of date. */
 	if (cluster->model.kv->trouble.status)
 		state = "unknown";
 	row = json_pack("{ss ss sn ss sO? sO? ss sb}", "name", name, "role",
-			record_text(record, "role"), "netns", "ipv4",
-			record_text(record, "address"), "zone", json_object_get(record, "zone"),
-			"rack", json_object_get(record, "rack"), "state", state, "leader",
+			text_at(record, "role"), "netns", "ipv4", text_at(record, "address"),
+			"zone", json_object_get(record, "zone"), "rack",
+			json_object_get(record, "rack"), "state", state, "leader",
 			leader && strcmp(leader, name) == 0);
 	if (is_host)
 		json_object_update_new(row,
@@ -82,25 +82,19 @@ json_t *report_machines(struct cluster *cluster, struct error *err)
 	return report_table(cluster, "host", report_machine, err);
 }
 
-static const char *port_name(const struct cluster *cluster, const char *machine, u32 port)
-{
-	const json_t *ports = json_object_get(model_host(&cluster->model, machine), "ports");
-
-	return record_text(json_array_get(ports, port), "name");
-}
-
 /* The far end is a switch, as switches come last. */
 static json_t *report_link(const struct cluster *cluster, const struct topo *topo, u32 node,
 			   u32 port)
 {
 	const struct topo_port *link = topo_port(topo, node, port);
 	const char *near = topo->name[node], *far = topo->name[link->peer];
-	const char *far_port = port_name(cluster, far, link->peer_port);
+	const char *far_port = model_port_name(&cluster->model, far, link->peer_port);
 	const json_t *cabling = model_record(&cluster->model, "cabling", far);
 	const json_t *sight = json_object_get(json_object_get(cabling, "ports"), far_port);
 
-	return json_pack("{ss ss ss ss sb}", "a", near, "a_ifname", port_name(cluster, near, port),
-			 "b", far, "b_ifname", far_port, "up", !record_flag(sight, "lost"));
+	return json_pack("{ss ss ss ss sb}", "a", near, "a_ifname",
+			 model_port_name(&cluster->model, near, port), "b", far, "b_ifname",
+			 far_port, "up", !flag_at(sight, "lost"));
 }
 
 json_t *report_links(struct cluster *cluster, struct error *err)
@@ -137,7 +131,7 @@ static json_t *export_endpoint(struct cluster *cluster UNUSED, const char *key, 
 static json_t *report_endpoint(struct cluster *cluster, const char *key, json_t *record)
 {
 	const struct endpoint *endpoint =
-		&cluster->endpoint[record_number(record, "slot") % SRM_ENDPOINTS_MAX];
+		&cluster->endpoint[number_at(record, "slot") % SRM_ENDPOINTS_MAX];
 	json_t *row = export_endpoint(cluster, key, record);
 
 	if (!endpoint_of(key, cluster->config.name))
@@ -203,29 +197,23 @@ static json_t *report_relays(const struct route *route)
 	return rows;
 }
 
-/* A source's oldest plan is the one in force, as it deletes those that it has left behind. */
 static json_t *report_source(const struct listing *listing, const struct channel *channel,
 			     const struct wanted *wanted, u32 sender)
 {
 	const char *name = listing->view->topo->name[sender];
+	const struct route *route = route_oldest(channel, name);
+	json_t *row;
 
-	for (u32 i = 0; i < channel->routes; i++) {
-		const struct route *route = channel->route[i];
-		json_t *row;
-
-		if (route->gone || !route->view || strcmp(route->source, name) != 0)
-			continue;
-		row = json_pack("{ss}", "source", name);
-		report_plan(row, &route->plan);
-		json_object_set_new(row, "relays", report_relays(route));
-		json_object_set_new(
-			row, "pending",
-			json_boolean(record_number(route->record, "inputs") != wanted->inputs ||
-				     route != route_newest(channel, name) ||
-				     !route_is_confirmed(&listing->cluster->model, route)));
-		return row;
-	}
-	return NULL;
+	if (!route)
+		return NULL;
+	row = json_pack("{ss}", "source", name);
+	report_plan(row, &route->plan);
+	json_object_set_new(row, "relays", report_relays(route));
+	json_object_set_new(row, "pending",
+			    json_boolean(number_at(route->record, "inputs") != wanted->inputs ||
+					 route != route_newest(channel, name) ||
+					 !route_is_confirmed(&listing->cluster->model, route)));
+	return row;
 }
 
 static void report_group(const void *node, VISIT visit, void *data)

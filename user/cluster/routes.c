@@ -28,7 +28,7 @@ bool route_involves(const struct route *route, const char *name)
 
 static u64 acknowledged(const struct model *model, const struct route *route, u32 node)
 {
-	return record_number(model_record(model, "ack", route->view->topo->name[node]), "revision");
+	return number_at(model_record(model, "ack", route->view->topo->name[node]), "revision");
 }
 
 static bool has_confirmed(const struct model *model, const struct route *route, u32 node)
@@ -209,6 +209,6 @@ void routes_acknowledge(struct cluster *cluster)
 	if (cluster->config.ports)
 		owed = MAX(owed, cluster->view->revision);
 	owed = MIN(owed, cluster->model.kv->revision);
-	if (record_number(model_record(&cluster->model, "ack", name), "revision") < owed)
+	if (number_at(model_record(&cluster->model, "ack", name), "revision") < owed)
 		publish(json_pack("{sI}", "revision", (json_int_t)owed), false, "ack/%s", name);
 }

@@ -15,14 +15,6 @@ void senders_add(struct channel *channel)
 	quota_count(&quota, channel->id.tenant, 1);
 }
 
-static bool may_send(const json_t *group, const char *name)
-{
-	const json_t *sources = json_object_get(group, "sources");
-
-	return list_has(json_array_size(sources) ? sources : json_object_get(group, "members"),
-			name);
-}
-
 enum hold_verdict senders_ask(void *data, const struct group_id *group, u32 host UNUSED)
 {
 	struct cluster *cluster = data;
@@ -32,7 +24,7 @@ enum hold_verdict senders_ask(void *data, const struct group_id *group, u32 host
 	if (channel && channel->plan_set)
 		return HOLD_SEND;
 	if (record)
-		return may_send(record, cluster->config.name) ? HOLD_KEEP : HOLD_DROP;
+		return group_has_source(record, cluster->config.name) ? HOLD_KEEP : HOLD_DROP;
 	if (channel && channel->sends)
 		return HOLD_KEEP;
 	if (!quota_admits(&quota, cluster, group))

@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /* This machine's counters, laid out as a lab's are. */
+#include <search.h>
+
 #include "cluster/cluster.h"
 #include "control/protocol.h"
 #include "control/report.h"
+#include "service/group_stats.h"
 
 static json_t *report_port(const struct cluster *cluster, u32 port,
 			   const struct srm_port_counters *counters)
@@ -56,20 +59,60 @@ static int add_node(const struct cluster *cluster, json_t *report, struct error 
 	return json_object_set_new(report, "drops", report_drops(sum.drops));
 }
 
+static int require_dataplane(const struct cluster *cluster, struct error *err)
+{
+	if (require_mirror(cluster, err))
+		return -1;
+	if (!cluster->dataplane)
+		return fail(err, "this machine forwards nothing yet; see host show and link show");
+	return 0;
+}
+
 json_t *report_machine_stats(struct cluster *cluster, struct error *err)
 {
 	json_t *report;
 
-	if (require_mirror(cluster, err))
+	if (require_dataplane(cluster, err))
 		return NULL;
-	if (!cluster->dataplane) {
-		error_set(err, 1, 0,
-			  "this machine forwards nothing yet; see host show and link show");
-		return NULL;
-	}
 	report = json_pack("{s[] s[] s[]}", "hosts", "switches", "ports");
 	if (!add_node(cluster, report, err))
 		return report;
 	json_decref(report);
 	return NULL;
+}
+
+struct listing {
+	const struct cluster *cluster;
+	struct group_stats stats;
+};
+
+/* Unless one is named, only those that this machine's applications use. */
+static void add_group(const void *node, VISIT visit, void *data)
+{
+	const struct channel *channel = *(struct channel *const *)node;
+	bool is_member = slots_any(&channel->listening);
+	struct listing *listing = data;
+	const struct cluster *cluster = listing->cluster;
+	struct group_stats *stats = &listing->stats;
+	struct group_counts counts = {};
+
+	if ((visit != postorder && visit != leaf) ||
+	    (!stats->has_address &&
+	     (group_is_implied(&channel->id, true) || (!is_member && !channel->plan_set))) ||
+	    !group_stats_takes(stats, &channel->id))
+		return;
+	group_counts_add(&counts, cluster->dataplane, &channel->id, cluster->node,
+			 channel->plan_set, is_member);
+	group_stats_add(stats, &channel->id, stats->has_address ? cluster->config.name : NULL,
+			&counts);
+}
+
+json_t *report_group_stats(struct cluster *cluster, struct args *args, struct error *err)
+{
+	struct listing listing = { cluster };
+
+	if (require_dataplane(cluster, err) || group_stats_begin(&listing.stats, args, err))
+		return NULL;
+	twalk_r(cluster->model.by_id, add_group, &listing);
+	return group_stats_end(&listing.stats, err);
 }

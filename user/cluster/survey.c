@@ -39,7 +39,7 @@ static void list(struct survey *survey, const char *role)
 	json_t *record;
 
 	json_object_foreach(survey->machines, name, record) {
-		if (strcmp(record_text(record, "role"), role) == 0 &&
+		if (strcmp(text_at(record, "role"), role) == 0 &&
 		    json_array_size(json_object_get(record, "ports")))
 			survey->name[survey->count++] = name;
 	}
@@ -51,8 +51,8 @@ static json_t *new_view(const struct survey *survey, bool routed, u32 hosts, jso
 	u64 link = SRM_HEADER_MAX + 0x10000, packet = 0, room;
 
 	for (u32 i = 0; i < (routed ? survey->hosts : survey->count); i++) {
-		link = MIN(link, record_number(machine(survey, i), "link_mtu"));
-		packet = MAX(packet, record_number(machine(survey, i), "mtu"));
+		link = MIN(link, number_at(machine(survey, i), "link_mtu"));
+		packet = MAX(packet, number_at(machine(survey, i), "mtu"));
 	}
 	room = link - MIN(link, packet);
 	room -= MIN(room, SRM_OUTER_LEN);
@@ -82,9 +82,9 @@ static json_t *routed_view(const struct survey *survey)
 		const json_t *host = machine(survey, i);
 
 		roster[i] = (struct roster_host){
-			survey->name[i], {}, record_text(host, "zone"), record_text(host, "rack")
+			survey->name[i], {}, text_at(host, "zone"), text_at(host, "rack")
 		};
-		inet_pton(AF_INET, record_text(host, "address"), &roster[i].ipv4);
+		inet_pton(AF_INET, text_at(host, "address"), &roster[i].ipv4);
 	}
 	topo = topo_from_roster(roster, survey->hosts, &err);
 	free(roster);
@@ -111,12 +111,12 @@ static json_t *routed_view(const struct survey *survey)
 static bool is_seen(const struct survey *survey, struct plug plug, const json_t *sight)
 {
 	const json_t *port = json_array_get(ports_of(survey, plug.machine), plug.port);
-	const char *system = record_text(sight, "system"), *name = survey->name[plug.machine];
+	const char *system = text_at(sight, "system"), *name = survey->name[plug.machine];
 	size_t length = strlen(name);
 
-	if (strcasecmp(record_text(sight, "port"), record_text(port, "mac")) == 0)
+	if (strcasecmp(text_at(sight, "port"), text_at(port, "mac")) == 0)
 		return true;
-	return strcmp(record_text(sight, "port"), record_text(port, "name")) == 0 &&
+	return strcmp(text_at(sight, "port"), text_at(port, "name")) == 0 &&
 	       strncasecmp(system, name, length) == 0 && (!system[length] || system[length] == '.');
 }
 
@@ -126,8 +126,8 @@ static struct plug find_peer(const struct survey *survey, struct plug from)
 	const json_t *own = json_array_get(ports_of(survey, from.machine), from.port);
 	const json_t *record = json_object_get(survey->cabling, survey->name[from.machine]);
 	const json_t *sight =
-		json_object_get(json_object_get(record, "ports"), record_text(own, "name"));
-	u32 end = !sight ? 0 : record_flag(sight, "lost") ? survey->hosts : survey->count;
+		json_object_get(json_object_get(record, "ports"), text_at(own, "name"));
+	u32 end = !sight ? 0 : flag_at(sight, "lost") ? survey->hosts : survey->count;
 
 	for (struct plug plug = {}; plug.machine < end; plug.machine++) {
 		size_t ports = json_array_size(ports_of(survey, plug.machine));
@@ -146,9 +146,8 @@ static bool is_lost(const struct survey *survey, struct plug plug)
 	const json_t *own = json_array_get(ports_of(survey, plug.machine), plug.port);
 	const json_t *record = json_object_get(survey->cabling, survey->name[plug.machine]);
 
-	return record_flag(
-		json_object_get(json_object_get(record, "ports"), record_text(own, "name")),
-		"lost");
+	return flag_at(json_object_get(json_object_get(record, "ports"), text_at(own, "name")),
+		       "lost");
 }
 
 /* Links that are seen now come first, so that a host that has moved is at its new port. */

@@ -10,8 +10,8 @@ static void read_node(struct view *view, u32 node, const json_t *record, u32 *po
 	json_t *port;
 	size_t i;
 
-	topo->name[node] = xasprintf("%s", record_text(record, "name"));
-	inet_pton(AF_INET, record_text(record, "address"), &view->address[node]);
+	topo->name[node] = xasprintf("%s", text_at(record, "name"));
+	inet_pton(AF_INET, text_at(record, "address"), &view->address[node]);
 	if (topo->place && node < topo->hosts)
 		topo->place[node] =
 			(struct topo_place){ json_integer_value(json_array_get(place, 0)),
@@ -30,10 +30,10 @@ static int read_graph(struct view *view, struct error *err)
 	struct topo *topo = view->topo;
 	u32 ports = 0;
 
-	topo->routed = record_flag(view->record, "routed");
+	topo->routed = flag_at(view->record, "routed");
 	topo->spec = xasprintf(topo->routed ? "hosts on an IP network" : "cabling from LLDP");
 	topo->nodes = json_array_size(nodes);
-	topo->hosts = MIN(record_number(view->record, "hosts"), topo->nodes);
+	topo->hosts = MIN(number_at(view->record, "hosts"), topo->nodes);
 	topo->name = xcalloc(topo->nodes, sizeof(*topo->name));
 	topo->first_port = xcalloc(topo->nodes + 1, sizeof(*topo->first_port));
 	topo->place = topo->routed ? xcalloc(topo->hosts, sizeof(*topo->place)) : NULL;
@@ -53,7 +53,7 @@ struct view *view_new(u64 serial, json_t *record, struct error *err)
 	struct view *view = xcalloc(1, sizeof(*view));
 
 	*view = (struct view){ serial, 0, json_incref(record), xcalloc(1, sizeof(*view->topo)) };
-	view->header_room = record_number(record, "header_room");
+	view->header_room = number_at(record, "header_room");
 	if (read_graph(view, err) ||
 	    planning_init(&view->planning, view->topo, TABLE_SIZE_DEFAULT, err)) {
 		view_free(view);

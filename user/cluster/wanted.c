@@ -17,14 +17,22 @@ bool group_is_implied(const struct group_id *id, bool broadcast)
 	return is_broadcast(id) ? broadcast : group_is_automatic(&id->address);
 }
 
+bool group_has_source(const json_t *group, const char *name)
+{
+	const json_t *sources = json_object_get(group, "sources");
+
+	return list_has(json_array_size(sources) ? sources : json_object_get(group, "members"),
+			name);
+}
+
 struct encoding record_encoding(const json_t *group)
 {
 	struct encoding encoding = encoding_default;
 	struct keyword_set set = { encoding_keywords, &encoding };
 	struct error err;
 
-	return keywords_parse_text(record_text(group, "encoding"), &set, &err) ? encoding_default :
-										 encoding;
+	return keywords_parse_text(text_at(group, "encoding"), &set, &err) ? encoding_default :
+									     encoding;
 }
 
 static void add_host(struct hosts *hosts, const struct view *view, const char *name)
@@ -46,8 +54,8 @@ static void add_implied(struct hosts *members, const struct model *model, const 
 	json_object_foreach(model_config(model, "endpoint"), key, record) {
 		char *host = xasprintf("%.*s", (int)strcspn(key, "/"), key);
 
-		if (record_number(record, "tenant") == id->tenant &&
-		    group_is_implied(id, record_flag(record, "broadcast")))
+		if (number_at(record, "tenant") == id->tenant &&
+		    group_is_implied(id, flag_at(record, "broadcast")))
 			add_host(members, view, host);
 		free(host);
 	}
@@ -65,7 +73,7 @@ static void learn(struct wanted *wanted, const struct model *model, const struct
 		if (json_array_size(json_object_get(use, "slots")) &&
 		    liveness_absent_ms(name) < MEMBERSHIP_MS)
 			add_host(&wanted->members, view, name);
-		if (record_flag(use, "sends"))
+		if (flag_at(use, "sends"))
 			add_host(&wanted->senders, view, name);
 	}
 }
@@ -78,7 +86,7 @@ static void drop_leaving(struct hosts *hosts, const struct model *model, const s
 	for (u32 i = 0; i < hosts->count; i++) {
 		const json_t *host = model_host(model, view->topo->name[hosts->id[i]]);
 
-		if (host && !record_flag(host, "leaving"))
+		if (host && !flag_at(host, "leaving"))
 			hosts->id[kept++] = hosts->id[i];
 	}
 	hosts->count = kept;
@@ -144,8 +152,7 @@ bool wanted_lacks(const struct wanted *wanted, const struct view *view,
 	const struct route *newest = route_newest(channel, view->topo->name[sender]);
 
 	return liveness_of(view->topo->name[sender]) != ABSENT &&
-	       !(newest && newest->view &&
-		 record_number(newest->record, "inputs") == wanted->inputs);
+	       !(newest && newest->view && number_at(newest->record, "inputs") == wanted->inputs);
 }
 
 static bool is_relay(const struct plan *plan, u32 host)
@@ -218,7 +225,7 @@ int wanted_plan(const struct wanted *wanted, struct view *view, const struct cha
 					group_id_seed(&channel->id, sender) };
 	char *words = encoding_format(&encoding);
 
-	if (old && old->view == view && strcmp(record_text(old->record, "encoding"), words) == 0)
+	if (old && old->view == view && strcmp(text_at(old->record, "encoding"), words) == 0)
 		request.previous = &old->plan;
 	free(words);
 	if (planner_plan(view->planning.planner, &request, plan, err))

@@ -5,7 +5,7 @@
 #include "scheme/walk.h"
 
 static const struct keyword keywords[] = {
-	{ "source", "HOST", "who sends (the group's first source)", keyword_text,
+	{ "source", "HOST", "who sends (the group's first source, or this machine)", keyword_text,
 	  offsetof(struct flow_name, source) },
 	{ "tenant", "T", "whose group it is (0)", keyword_u32,
 	  offsetof(struct flow_name, group.tenant), 0, SRM_TENANT_MAX },
@@ -87,4 +87,10 @@ json_t *flow_report(const struct topo *topo, struct planner *planner, const stru
 	return json_pack("{ss ss so so}", "source", topo->name[plan->source], "scheme",
 			 scheme_name(plan->scheme), "members", report_hosts(topo, members), "hops",
 			 rows);
+}
+
+int flow_has_no_receiver(const json_t *flow, struct error *err)
+{
+	return fail(err, "%s has no member but its source, %s; join another host",
+		    text_at(flow, "group"), text_at(flow, "source"));
 }

@@ -25,4 +25,7 @@ void flow_help(FILE *out);
 json_t *flow_report(const struct topo *topo, struct planner *planner, const struct plan *plan,
 		    const struct hosts *members);
 
+/* Fail, as nobody could get a probe. @flow has "group" too. */
+int flow_has_no_receiver(const json_t *flow, struct error *err);
+
 #endif

@@ -55,6 +55,18 @@ json_t *report_hosts(const struct topo *topo, const struct hosts *hosts)
 	return names;
 }
 
+bool list_has(const json_t *list, const char *text)
+{
+	json_t *item;
+	size_t i;
+
+	json_array_foreach(list, i, item) {
+		if (strcmp(json_string_value(item) ?: "", text) == 0)
+			return true;
+	}
+	return false;
+}
+
 #define DROP_NAME(id, name) [SRM_DROP_##id] = #name,
 
 const char *drop_name(u32 reason)

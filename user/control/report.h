@@ -23,7 +23,7 @@ static inline void report_number(json_t *object, const char *key, u64 value)
 	json_object_set_new(object, key, json_integer(value));
 }
 
-/* Empty, or 0, if the key is not there. */
+/* Empty, 0 or false if the key is not there. */
 static inline const char *text_at(const json_t *object, const char *key)
 {
 	return json_string_value(json_object_get(object, key)) ?: "";
@@ -33,6 +33,13 @@ static inline u64 number_at(const json_t *object, const char *key)
 {
 	return json_integer_value(json_object_get(object, key));
 }
+
+static inline bool flag_at(const json_t *object, const char *key)
+{
+	return json_is_true(json_object_get(object, key));
+}
+
+bool list_has(const json_t *list, const char *text);
 
 const char *drop_name(u32 reason);
 

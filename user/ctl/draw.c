@@ -3,10 +3,12 @@
 
 #include <ctype.h>
 
+#include "cluster/view.h"
 #include "control/protocol.h"
 #include "ctl/plan.h"
 #include "ctl/probe.h"
 #include "ctl/stored_lab.h"
+#include "util/paths.h"
 
 enum format {
 	FORMAT_SVG,
@@ -29,8 +31,8 @@ static void help(FILE *out)
 {
 	fputs("Usage: mcastctl draw [ADDRESS [source HOST] [tenant T]] [format svg|dot]\n"
 	      "       mcastctl draw TOPOLOGY [format svg|dot] [source HOST members HOSTS ...]\n\n"
-	      "Print a lab's topology, with the way of one packet on it. The second form takes the\n"
-	      "words of plan, and needs no root and no lab.\n\n",
+	      "Print a fabric's topology, with the way of one packet on it. The second form takes the\n"
+	      "words of plan, and needs no root and no fabric.\n\n",
 	      out);
 	flow_help(out);
 	keywords_help(out, keywords);
@@ -75,7 +77,7 @@ static void add_flow(struct picture *picture, json_t *flow)
 		stroke = &picture->stroke[topo->first_port[node] + port];
 		stroke->copies++;
 		stroke->header_bytes = MAX(stroke->header_bytes, number_at(item, "header_bytes"));
-		stroke->useful |= !json_is_true(json_object_get(item, "extra"));
+		stroke->useful |= !flag_at(item, "extra");
 	}
 }
 
@@ -151,25 +153,52 @@ static int draw_topology(const struct session *session, struct args *args, json_
 	return -failed;
 }
 
-static int draw_lab(const struct session *session, struct args *args, bool has_group,
+/* @name is NULL for the topology alone. */
+static int draw_lab(const struct session *session, const struct flow_name *name, u32 format,
 		    json_t **result, struct error *err)
 {
-	u32 format = FORMAT_SVG;
-	struct keyword_set set = { keywords, &format };
-	struct flow_name name;
 	json_t *flow = NULL;
 	struct lab lab;
 	bool failed;
 
-	if ((has_group ? flow_parse(args, &name, &set, err) : keywords_parse(args, &set, 1, err)) ||
-	    require_lab(session->fabric, "draw with no TOPOLOGY", err) ||
-	    stored_lab_open(session->fabric, &lab, err))
+	if (stored_lab_open(session->fabric, &lab, err))
 		return -1;
-	failed = (has_group && flow_ask(session, &name, &flow, err)) ||
+	failed = (name && flow_ask(session, name, &flow, err)) ||
 		 draw(session, lab.site.topo, flow, format, result, err);
 	json_decref(flow);
 	stored_lab_close(&lab);
 	return -failed;
+}
+
+static int draw_cluster(const struct session *session, const struct flow_name *name, u32 format,
+			json_t **result, struct error *err)
+{
+	struct view *view;
+	json_t *flow;
+	bool failed;
+
+	if (name ? flow_ask(session, name, &flow, err) :
+		   command_send(session, "flow", &(struct args){}, &flow, err))
+		return -1;
+	view = view_new(0, json_object_get(flow, "view"), err);
+	failed = !view || draw(session, view->topo, name ? flow : NULL, format, result, err);
+	if (view)
+		view_free(view);
+	json_decref(flow);
+	return -failed;
+}
+
+static int draw_fabric(const struct session *session, struct args *args, bool has_group,
+		       json_t **result, struct error *err)
+{
+	u32 format = FORMAT_SVG;
+	struct keyword_set set = { keywords, &format };
+	struct flow_name name;
+
+	if (has_group ? flow_parse(args, &name, &set, err) : keywords_parse(args, &set, 1, err))
+		return -1;
+	return (fabric_is_machine(session->fabric) ? draw_cluster : draw_lab)(
+		session, has_group ? &name : NULL, format, result, err);
 }
 
 static int run(const struct session *session, struct args *args, json_t **result, struct error *err)
@@ -177,9 +206,9 @@ static int run(const struct session *session, struct args *args, json_t **result
 	struct args rest = *args;
 
 	if (!args->count || args_take(&rest, "format"))
-		return draw_lab(session, args, false, result, err);
+		return draw_fabric(session, args, false, result, err);
 	if (isdigit((unsigned char)args->word[0][0]) || strchr(args->word[0], ':'))
-		return draw_lab(session, args, true, result, err);
+		return draw_fabric(session, args, true, result, err);
 	return draw_topology(session, args, result, err);
 }
 

@@ -5,7 +5,6 @@
 
 #include "control/report.h"
 #include "ctl/ctl.h"
-#include "ctl/stored_lab.h"
 #include "util/clock.h"
 
 #define CLEAR_SCREEN "\033[H\033[2J"
@@ -37,7 +36,7 @@ static void help(FILE *out)
 	fputs("Usage: mcastctl stats\n"
 	      "       mcastctl stats node|link|drop [NODE] [live [OPTION VALUE]...]\n"
 	      "       mcastctl stats group [ADDRESS] [live [OPTION VALUE]...]\n\n"
-	      "Count a lab's multicast packets, or a real machine's own. The group view needs a lab.\n"
+	      "Count a lab's multicast packets, or a real machine's own.\n"
 	      "live prints the table again and again, with rates.\n\n",
 	      out);
 	keywords_help(out, keywords);
@@ -186,8 +185,7 @@ static int fetch(const struct session *session, const struct options *options, j
 	size_t known;
 
 	if (!options->view->add_rows)
-		return require_lab(session->fabric, "stats group", err) ?:
-			       command_send(session, "stats", &words, rows, err);
+		return command_send(session, "stats", &words, rows, err);
 	if (command_send(session, "stats", &(struct args){}, &stats, err))
 		return -1;
 	nodes = view_rows(add_nodes, stats, options->subject);

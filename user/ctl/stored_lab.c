@@ -4,16 +4,6 @@
 #include "store/store.h"
 #include "util/paths.h"
 
-int require_lab(const char *fabric, const char *command, struct error *err)
-{
-	if (!fabric_is_machine(fabric))
-		return 0;
-	return fail(
-		err,
-		"%s needs a lab, and %s is a real machine; here, use group show, and stats node, link or drop on each machine",
-		command, fabric);
-}
-
 int stored_lab_open(const char *fabric, struct lab *lab, struct error *err)
 {
 	struct store *store = require_root(err) ? NULL : store_open(fabric, err);

@@ -8,7 +8,4 @@
 int stored_lab_open(const char *fabric, struct lab *lab, struct error *err);
 void stored_lab_close(struct lab *lab);
 
-/* Fail on a real machine, and say what to use there in place of @command. */
-int require_lab(const char *fabric, const char *command, struct error *err);
-
 #endif

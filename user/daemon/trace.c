@@ -5,6 +5,7 @@
 #include "control/group_change.h"
 #include "control/report.h"
 #include "daemon/job.h"
+#include "daemon/trace_loss.h"
 
 /* Should the client die, tracing ends by itself. */
 #define TRACE_MS 15000
@@ -13,8 +14,6 @@ static struct {
 	struct watch timer;
 	struct dataplane *dataplane;
 	u64 token; /* 0 while none runs */
-	struct srm_trace_event **event;
-	u32 events;
 	struct loss_watch losses;
 } trace;
 
@@ -75,22 +74,6 @@ int trace_run_flow(struct call *call, struct args *args, struct error *err)
 	return call_return(call, report);
 }
 
-static void keep(void *data UNUSED, const struct srm_trace_event *event)
-{
-	size_t size = sizeof(*event) + (event->kind == SRM_TRACE_ARRIVE ? event->length : 0);
-
-	APPEND(trace.event, trace.events, xmemdup(event, size));
-}
-
-static void forget(void)
-{
-	while (trace.events)
-		free(trace.event[--trace.events]);
-	free(trace.event);
-	trace.event = NULL;
-	loss_watch_end(&trace.losses);
-}
-
 static void end(void)
 {
 	struct error err;
@@ -116,7 +99,7 @@ static int start(struct daemon *daemon, u64 token, struct error *err)
 	if (!trace.dataplane && loop_timer(&trace.timer, err))
 		return -1;
 	trace.dataplane = daemon->dataplane;
-	forget(); /* of a trace that failed or was abandoned */
+	loss_watch_end(&trace.losses); /* of a trace that failed or was abandoned */
 	if (loss_watch_start(&trace.losses, &daemon->lab.site, err) ||
 	    dataplane_trace(trace.dataplane, token, err))
 		return -1;
@@ -128,7 +111,9 @@ static int start(struct daemon *daemon, u64 token, struct error *err)
 static int stop(struct call *call, struct args *args, u64 token, struct error *err)
 {
 	struct daemon *daemon = call->context;
+	struct trace_site site = loss_watch_site(&trace.losses);
 	struct sender newcomer = {};
+	struct trace_log log = {};
 	struct job job;
 	json_t *steps;
 
@@ -137,10 +122,11 @@ static int stop(struct call *call, struct args *args, u64 token, struct error *e
 	end();
 	if (begin_flow(&job, daemon, args, &newcomer, err))
 		return -1;
-	dataplane_read_trace(trace.dataplane, keep, NULL);
-	steps = trace_steps(daemon->fabric, &job.old, trace.event, trace.events, &trace.losses);
+	dataplane_read_trace(trace.dataplane, trace_log_add, &log);
+	steps = trace_steps(daemon->fabric, &job.old, &log, &site);
 	job_end(&job);
-	forget();
+	trace_log_clear(&log);
+	loss_watch_end(&trace.losses);
 	return call_return(call, steps);
 }
 

@@ -4,7 +4,6 @@
 #define SRMCAST_DAEMON_TRACE_H
 
 #include "daemon/daemon.h"
-#include "daemon/trace_loss.h"
 #include "service/request.h"
 
 /* flow ADDRESS [source HOST] [tenant T] */
@@ -12,10 +11,5 @@ int trace_run_flow(struct call *call, struct args *args, struct error *err);
 
 /* trace start TOKEN | trace stop TOKEN ADDRESS [source HOST] [tenant T] */
 int trace_run(struct call *call, struct args *args, struct error *err);
-
-/* The nodes' reports on one packet of @plan, as the steps of a tree in preorder. */
-json_t *trace_steps(const struct fabric *fabric, const struct plan *plan,
-		    struct srm_trace_event *const *event, u32 events,
-		    const struct loss_watch *watch);
 
 #endif

@@ -3,8 +3,17 @@
 
 #include <arpa/inet.h>
 
+#include "control/report.h"
+#include "lab/lab.h"
 #include "lab/status.h"
 #include "srmcast/wire.h"
+
+#define NO_ROUTE "no_route"
+
+struct loss {
+	u32 node;
+	u32 port; /* that dropped something meanwhile; NO_NODE if the node has no route */
+};
 
 int loss_watch_start(struct loss_watch *watch, const struct site *site, struct error *err)
 {
@@ -79,7 +88,8 @@ static bool ask_route(const struct site *site, const struct topo_port *in,
 	return true;
 }
 
-bool loss_find(const struct loss_watch *watch, const struct lost_copy *copy, struct loss *loss)
+static bool find_loss(const struct loss_watch *watch, const struct lost_copy *copy,
+		      struct loss *loss)
 {
 	const struct topo *topo = watch->site->topo;
 
@@ -95,4 +105,30 @@ bool loss_find(const struct loss_watch *watch, const struct lost_copy *copy, str
 		loss->node = link->peer;
 	}
 	return false;
+}
+
+static json_t *name_port(const void *watch UNUSED, u32 node UNUSED, u32 port)
+{
+	return json_string(lab_ifname(port).text);
+}
+
+static void explain(const void *data, const struct lost_copy *copy, json_t *step)
+{
+	const struct loss_watch *watch = data;
+	struct loss loss;
+	bool at_port;
+
+	if (!find_loss(watch, copy, &loss))
+		return;
+	at_port = loss.port != NO_NODE;
+	json_object_update_new(step,
+			       json_pack("{ss ss ss?}", "drop",
+					 at_port ? drop_name(SRM_DROP_SEND) : NO_ROUTE, "drop_node",
+					 watch->site->topo->name[loss.node], "drop_ifname",
+					 at_port ? lab_ifname(loss.port).text : NULL));
+}
+
+struct trace_site loss_watch_site(const struct loss_watch *watch)
+{
+	return (struct trace_site){ name_port, explain, watch };
 }

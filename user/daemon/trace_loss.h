@@ -7,6 +7,7 @@
 #define SRMCAST_DAEMON_TRACE_LOSS_H
 
 #include "dataplane/site.h"
+#include "service/trace_steps.h"
 
 /* What every port had dropped before the probe was sent. */
 struct loss_watch {
@@ -17,19 +18,7 @@ struct loss_watch {
 int loss_watch_start(struct loss_watch *watch, const struct site *site, struct error *err);
 void loss_watch_end(struct loss_watch *watch);
 
-/* A copy that left @from by @port, for its neighbour or by routing for a host, and never came. */
-struct lost_copy {
-	u32 from, port;
-	u32 to;
-	u16 entropy;
-};
-
-struct loss {
-	u32 node;
-	u32 port; /* that dropped something meanwhile; NO_NODE if the node has no route */
-};
-
-/* The first place on the copy's way that could have dropped it, if there is any. */
-bool loss_find(const struct loss_watch *watch, const struct lost_copy *copy, struct loss *loss);
+/* For trace_steps(): blames the first place on a lost copy's way that could have dropped it. */
+struct trace_site loss_watch_site(const struct loss_watch *watch);
 
 #endif

@@ -4,13 +4,14 @@
  * at each step. Inserters and plain routers do not report, so the plan tells what the source sent
  * and whom a routed copy was for.
  */
+#include "service/trace_steps.h"
+
 #include "control/report.h"
-#include "daemon/trace.h"
 #include "decide/overlay.h"
 #include "scheme/describe.h"
 
-#define LOST "lost" /* it was sent, and nobody told of it again */
-#define NO_ROUTE "no_route"
+#define LOST "lost"   /* it was sent, and nobody told of it again */
+#define DEPTH_MAX 256 /* no hop limit allows more, whatever another machine reports */
 
 struct tracer {
 	const struct fabric *fabric;
@@ -21,7 +22,7 @@ struct tracer {
 	u32 *next;  /* by event: the node's next */
 	bool *used; /* by event */
 	u64 start_ns;
-	const struct loss_watch *watch;
+	const struct trace_site *site;
 	const struct plan_copy *copy;
 	json_t *steps;
 };
@@ -37,16 +38,33 @@ struct leg {
 	u32 depth;
 };
 
+void trace_log_add(void *data, const struct srm_trace_event *event)
+{
+	size_t size = sizeof(*event) + (event->kind == SRM_TRACE_ARRIVE ? event->length : 0);
+	struct trace_log *log = data;
+
+	APPEND(log->event, log->events, xmemdup(event, size));
+}
+
+void trace_log_clear(struct trace_log *log)
+{
+	while (log->events)
+		free(log->event[--log->events]);
+	free(log->event);
+	log->event = NULL;
+}
+
 static bool follow(struct tracer *tracer, const struct leg *leg);
 
 static json_t *add_step(struct tracer *tracer, const struct leg *leg, const char *drop)
 {
 	const char *const *name = (const char *const *)tracer->topo->name;
-	json_t *step = json_pack("{si ss? ss ss sb si sb sb ss?}", "depth", leg->depth, "node",
-				 leg->to == NO_NODE ? NULL : name[leg->to], "from", name[leg->from],
-				 "ifname", lab_ifname(leg->port).text, "routed", leg->routed,
-				 "header_bytes", leg->length, "delivered", false, "extra", false,
-				 "drop", drop);
+	json_t *step =
+		json_pack("{si ss? ss so sb si sb sb ss?}", "depth", leg->depth, "node",
+			  leg->to == NO_NODE ? NULL : name[leg->to], "from", name[leg->from],
+			  "ifname", tracer->site->ifname(tracer->site->data, leg->from, leg->port),
+			  "routed", leg->routed, "header_bytes", leg->length, "delivered", false,
+			  "extra", false, "drop", drop);
 
 	json_array_append_new(tracer->steps, step);
 	return step;
@@ -55,7 +73,8 @@ static json_t *add_step(struct tracer *tracer, const struct leg *leg, const char
 static u32 find_arrival(const struct tracer *tracer, const struct leg *leg)
 {
 	u32 port = topo_port(tracer->topo, leg->from, leg->port)->peer_port;
-	u32 i = leg->to == NO_NODE ? tracer->events : tracer->first[leg->to];
+	u32 i = leg->to == NO_NODE || leg->depth > DEPTH_MAX ? tracer->events :
+							       tracer->first[leg->to];
 
 	for (; i < tracer->events; i = tracer->next[i]) {
 		const struct srm_trace_event *event = tracer->event[i];
@@ -123,20 +142,12 @@ static bool follow_copy(struct tracer *tracer, const struct leg *before,
 	return true;
 }
 
-static void explain_loss(const struct tracer *tracer, const struct leg *leg, json_t *step)
+static void explain_loss(const struct trace_site *site, const struct leg *leg, json_t *step)
 {
 	struct lost_copy copy = { leg->from, leg->port, leg->to, leg->entropy };
-	struct loss loss;
-	bool at_port;
 
-	if (leg->to == NO_NODE || !loss_find(tracer->watch, &copy, &loss))
-		return;
-	at_port = loss.port != NO_NODE;
-	json_object_update_new(step,
-			       json_pack("{ss ss ss?}", "drop",
-					 at_port ? drop_name(SRM_DROP_SEND) : NO_ROUTE, "drop_node",
-					 tracer->topo->name[loss.node], "drop_ifname",
-					 at_port ? lab_ifname(loss.port).text : NULL));
+	if (leg->to != NO_NODE)
+		site->explain(site->data, &copy, step);
 }
 
 /* The ends that a shared rule or a false positive comes to. */
@@ -156,8 +167,8 @@ static bool follow(struct tracer *tracer, const struct leg *leg)
 
 	json_object_set_new(step, "arrived", json_boolean(index < tracer->events));
 	if (index == tracer->events) {
-		explain_loss(tracer, leg, step);
-		return true;
+		explain_loss(tracer->site, leg, step);
+		return !flag_at(step, "extra");
 	}
 	arrival = tracer->event[index];
 	tracer->used[index] = true;
@@ -227,18 +238,17 @@ static void index_events(struct tracer *tracer)
 }
 
 json_t *trace_steps(const struct fabric *fabric, const struct plan *plan,
-		    struct srm_trace_event *const *event, u32 events,
-		    const struct loss_watch *watch)
+		    const struct trace_log *log, const struct trace_site *site)
 {
 	struct tracer tracer = { .fabric = fabric,
 				 .topo = fabric->topo,
-				 .event = event,
-				 .events = events,
+				 .event = log->event,
+				 .events = log->events,
 				 .first = xcalloc(fabric->topo->nodes, sizeof(u32)),
-				 .next = xcalloc(events, sizeof(u32)),
-				 .used = xcalloc(events, sizeof(bool)),
+				 .next = xcalloc(log->events, sizeof(u32)),
+				 .used = xcalloc(log->events, sizeof(bool)),
 				 .start_ns = ~0ULL,
-				 .watch = watch,
+				 .site = site,
 				 .steps = json_array() };
 
 	index_events(&tracer);

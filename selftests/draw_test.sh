@@ -34,6 +34,17 @@ explains_extras() {
 }
 check "the legend has extra copies only if the picture does" explains_extras
 
+# The relays' links carry copies both ways, and the spine's are close together.
+labels_apart() {
+	mcastctl draw leaf-spine spines 1 leaves 8 hosts 1 source h1 members all scheme overlay degree 2 |
+		awk -F '"' '/ B</ {
+			for (i = 0; i < n; i++)
+				covered += $2 < x[i] + width[i] && x[i] < $2 + $6 && ($4 - y[i]) ^ 2 < $8 ^ 2
+			x[n + 0] = $2; y[n + 0] = $4; width[n++] = $6
+		} END { print n, covered; exit n < 20 || covered }'
+}
+check "labels do not cover each other" labels_apart
+
 names_stay_text() {
 	local file=$TMP/$'a<b>&amp;"\\N\xff.yml'
 

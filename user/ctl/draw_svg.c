@@ -5,15 +5,23 @@
 
 #define LETTER_WIDTH 6.8 /* of the monospaced font */
 #define NODE_HEIGHT 24
+#define LABEL_HEIGHT 14
 #define MARGIN 16
 #define TITLE_HEIGHT 36
 #define LEGEND_HEIGHT 56
 #define LEGEND_WIDTH 720
 
+struct label {
+	struct point at;
+	double width;
+};
+
 struct canvas {
 	FILE *out;
 	const struct picture *picture;
 	const struct point *at;
+	struct label *label; /* those so far */
+	u32 labels;
 };
 
 static void put_text(FILE *out, const char *text)
@@ -65,13 +73,13 @@ static struct point edge_of(const struct canvas *canvas, u32 node, struct point 
 	return between(at, from, 1 / fmax(fmax(across, down), 1));
 }
 
-static void put_idle(const struct canvas *canvas, u32 node, u32 port, u32 peer)
+static void put_idle(struct canvas *canvas, u32 node, u32 port, u32 peer)
 {
 	if (picture_is_idle(canvas->picture, node, port))
 		put_line(canvas->out, "idle", canvas->at[node], canvas->at[peer]);
 }
 
-static void put_arrow(const struct canvas *canvas, u32 node, u32 port, u32 peer)
+static void put_arrow(struct canvas *canvas, u32 node, u32 port, u32 peer)
 {
 	const struct stroke *stroke = picture_stroke(canvas->picture, node, port);
 	struct point from = canvas->at[node], tip = edge_of(canvas, peer, from);
@@ -83,24 +91,54 @@ static void put_arrow(const struct canvas *canvas, u32 node, u32 port, u32 peer)
 			 between(tip, from, 7 / length));
 }
 
-static void put_label(const struct canvas *canvas, u32 node, u32 port, u32 peer)
+static bool is_covered(const struct canvas *canvas, const struct label *label)
 {
-	const struct stroke *stroke = picture_stroke(canvas->picture, node, port);
-	double share = topo_is_host(canvas->picture->topo, peer) ? 0.6 : 0.45;
-	struct point at = between(canvas->at[node], canvas->at[peer], share);
-	char text[32];
-	double width = (double)strlen(stroke_label(stroke, text)) * LETTER_WIDTH + 4;
-
-	if (*text)
-		fprintf(canvas->out,
-			"<rect x=\"%.1f\" y=\"%.1f\" width=\"%.1f\" height=\"14\" rx=\"3\" fill=\"#fff\"/>"
-			"<text x=\"%.1f\" y=\"%.1f\" fill=\"%s\">%s</text>\n",
-			at.x - width / 2, at.y - 7, width, at.x, at.y + 4,
-			stroke->useful ? COLOUR_TREE : COLOUR_EXTRA, text);
+	for_each_item(other, canvas->label, canvas->labels) {
+		if (fabs(other->at.y - label->at.y) < LABEL_HEIGHT &&
+		    fabs(other->at.x - label->at.x) < (other->width + label->width) / 2)
+			return true;
+	}
+	return false;
 }
 
-static void put_ports(const struct canvas *canvas,
-		      void (*put)(const struct canvas *, u32, u32, u32))
+/* At @share of the way if that is free, or else at the first place that is. */
+static void place_label(struct canvas *canvas, struct point from, struct point to, double share,
+			struct label *label)
+{
+	const double shares[] = { share, 0.6, 0.45, 0.3, 0.75, share };
+
+	for (size_t i = 0; i < ARRAY_SIZE(shares); i++) {
+		label->at = between(from, to, shares[i]);
+		if (!is_covered(canvas, label))
+			break;
+	}
+	APPEND(canvas->label, canvas->labels, *label);
+}
+
+static void put_label(struct canvas *canvas, u32 node, u32 port, u32 peer)
+{
+	const struct picture *picture = canvas->picture;
+	const struct stroke *stroke = picture_stroke(picture, node, port);
+	u32 peer_port = topo_port(picture->topo, node, port)->peer_port;
+	/* On a link that is used both ways, each label is near its own arrow's head. */
+	bool near_head = picture_stroke(picture, peer, peer_port)->copies ||
+			 topo_is_host(picture->topo, peer);
+	char text[32];
+	struct label label = { .width = (double)strlen(stroke_label(stroke, text)) * LETTER_WIDTH +
+					4 };
+
+	if (!*text)
+		return;
+	place_label(canvas, canvas->at[node], canvas->at[peer], near_head ? 0.6 : 0.45, &label);
+	fprintf(canvas->out,
+		"<rect x=\"%.1f\" y=\"%.1f\" width=\"%.1f\" height=\"%d\" rx=\"3\" fill=\"#fff\"/>"
+		"<text x=\"%.1f\" y=\"%.1f\" fill=\"%s\">%s</text>\n",
+		label.at.x - label.width / 2, label.at.y - LABEL_HEIGHT / 2.0, label.width,
+		LABEL_HEIGHT, label.at.x, label.at.y + 4,
+		stroke->useful ? COLOUR_TREE : COLOUR_EXTRA, text);
+}
+
+static void put_ports(struct canvas *canvas, void (*put)(struct canvas *, u32, u32, u32))
 {
 	const struct topo *topo = canvas->picture->topo;
 
@@ -195,5 +233,6 @@ void draw_svg(FILE *out, const struct picture *picture)
 	if (picture->has_flow)
 		put_legend(out, picture, page);
 	fputs("</svg>\n", out);
+	free(canvas.label);
 	free(at);
 }

@@ -6,6 +6,8 @@
  */
 #include "script.h"
 
+#include <sys/random.h>
+
 #include "cluster/cluster.c" /* NOLINT(bugprone-suspicious-include) */
 #include "cluster/lldp.c"    /* NOLINT(bugprone-suspicious-include) */
 #include "cluster/link.h"
@@ -13,6 +15,7 @@
 
 #define LEASE 1
 #define STEPS_MAX 100
+#define FORGOTTEN_MS 60000
 
 static struct kv store;
 
@@ -22,6 +25,8 @@ static struct pending {
 	void *data;
 } * pending;
 static u32 pendings;
+static u64 draws;
+static char result_request[64]; /* for the last ping or trace */
 
 static void put(const char *key, const char *value, u64 lease)
 {
@@ -129,6 +134,17 @@ int __wrap_recvfrom(void)
 	return -1;
 }
 
+typeof(getrandom) __wrap_getrandom;
+
+/* So that an input can answer its own probes: their tokens are 1, 2 and so on. */
+ssize_t __wrap_getrandom(void *buffer, size_t size, unsigned int flags UNUSED)
+{
+	u64 value = htobe64(++draws);
+
+	memcpy(memset(buffer, 0, size), &value, MIN(size, sizeof(value)));
+	return size;
+}
+
 static void command(const char *words)
 {
 	static const struct service service = { cluster_commands, &self };
@@ -137,6 +153,9 @@ static void command(const char *words)
 	json_t *reply = text ? json_loads(text, 0, NULL) : NULL;
 
 	check(!text || !json_object_get(reply, "result") != !json_object_get(reply, "error"));
+	if (*text_at(json_object_get(reply, "result"), "id"))
+		snprintf(result_request, sizeof(result_request), "[\"probe-result\", \"%s\"]",
+			 text_at(json_object_get(reply, "result"), "id"));
 	if (draft.change && json_object_get(reply, "result"))
 		change_commit(&self.model, draft.change, NULL, NULL);
 	json_decref(draft.change);
@@ -151,6 +170,8 @@ static void line(const char *word, const char *text)
 {
 	if (!*word) {
 		come_to_rest();
+		if (*result_request)
+			command(result_request);
 	} else if (text && !strcmp(word, "mcastctl")) {
 		command(text);
 	} else if (text && !strcmp(word, "lldpcli")) {
@@ -180,6 +201,7 @@ static void start(bool is_switch)
 		self.config = (struct machine_config){ NULL, "p0,p1,p2", "s1", "10.8.0.1" };
 	else
 		self.config = (struct machine_config){ "p0", NULL, "h1", "10.1.1.2" };
+	draws = *result_request = 0;
 	model_init(&self.model);
 	self.model.kv = &store;
 }
@@ -190,6 +212,7 @@ static void stop(void)
 	struct error err;
 
 	kv_mirror_all(&store, NULL, 0);
+	script_ms += FORGOTTEN_MS;
 	come_to_rest();
 	kv_mirror_all(&store, NULL, 0);
 	check(!self.dataplane || !agent_remove(&self, &err));
@@ -214,8 +237,8 @@ int LLVMFuzzerInitialize(int *argc UNUSED, char ***argv UNUSED)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	static const char *const shows[] = {
-		"[\"group\", \"show\"]", "[\"host\"]",	"[\"link\"]",
-		"[\"endpoint\"]",	 "[\"stats\"]", "[\"export\"]"
+		"[\"group\", \"show\"]", "[\"host\"]",	 "[\"link\"]", "[\"endpoint\"]",
+		"[\"stats\"]",		 "[\"export\"]", "[\"flow\"]", "[\"stats\", \"group\"]",
 	};
 
 	start(memmem(data, size, "lldpcli", strlen("lldpcli")));

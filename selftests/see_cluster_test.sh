@@ -26,13 +26,15 @@ cluster() {
 	wait_for settled "$GROUP" h2,h3,h4,h5 '.depth == 2'
 }
 
-# keys_are PREFIX COUNT: in etcd.
-keys_are() {
-	local range
+# range KIND: of its keys, for etcd.
+range() {
+	jq -n --arg key "/srmcast/mc/$1" '{key: "\($key)/" | @base64, range_end: "\($key)0" | @base64}'
+}
 
-	range=$(jq -n --arg key "/srmcast/mc/$1" \
-		'{key: "\($key)/" | @base64, range_end: "\($key)0" | @base64}')
-	[[ $(etcd_call 1 kv/range "$range" | jq '.kvs | length') == "$2" ]]
+# keys_are KIND COUNT [FILTER]: so many records in etcd, or so many of which FILTER is true.
+keys_are() {
+	[[ $(etcd_call 1 kv/range "$(range "$1")" |
+		jq "[.kvs[]?.value | @base64d | fromjson | select(${3:-true})] | length") == "$2" ]]
 }
 
 listens() {
@@ -167,6 +169,55 @@ abandoned() {
 	nothing_is_left
 }
 check "pings run side by side up to their limit, and end with their commands" abandoned
+
+# ask_h2 FIELDS TOKEN...: as the daemons of other sources would.
+ask_h2() {
+	etcd_call 1 kv/txn "$(jq -n '{success: $ARGS.positional | to_entries | map({request_put: {
+		key: "/srmcast/mc/probe/\(.value)" | @base64,
+		value: {version: 1, group: "0/'"$GROUP"'", port: (61000 + .key), count: 1, members: ["h2"],
+			'"$1"'} | @base64}})}' --args "${@:2}")"
+}
+
+ask_no_more() {
+	etcd_call 1 kv/deleterange "$(range probe)"
+	nothing_is_left
+}
+
+# flood COUNT FORMAT: to the first port that ask_h2 names.
+flood() {
+	on h1 bash -c 'for ((n = 0; n < $1; n++)); do printf "$2" >"/dev/udp/$0/61000"; done' "$GROUP" "$@"
+}
+
+member_limits() {
+	local daemon
+
+	cluster
+	ask_h2 "" {1..64}
+	wait_for keys_are echo 64 '.state == "ready"'
+	fails_with '.members | map(.received) == [null, 1, 1, 1] and (.[0].error | test("64 pings"))' \
+		ping "$GROUP" count 1 "${WAIT[@]}"
+	ask_no_more
+
+	# The token's bytes are AAAAAAAA.
+	ask_h2 "traced: true" $((0x4141414141414141))
+	wait_for keys_are echo 1
+	fails_with '.unreported == ["h2"]' trace "$GROUP"
+	contains "$(<"$TMP/json")" "another trace is running"
+	flood 2500 AAAAAAAA
+	wait_for keys_are echo 1 '.error // "" | test("too many copies")'
+	ask_no_more
+
+	ask_h2 "" 1
+	wait_for keys_are echo 1
+	daemon=$(pids_in h2 mcastd)
+	kill -STOP "$daemon"
+	flood 6000 %1300s
+	kill -CONT "$daemon"
+	ask_h2 "sent: true" 1
+	wait_for keys_are echo 1 '.error // "" | test("could not keep up")'
+	ask_no_more
+}
+check "a member says when it has too many pings, traces, copies or packets" member_limits
 
 counts() {
 	cluster

@@ -201,7 +201,8 @@ static void start(bool is_switch)
 		self.config = (struct machine_config){ NULL, "p0,p1,p2", "s1", "10.8.0.1" };
 	else
 		self.config = (struct machine_config){ "p0", NULL, "h1", "10.1.1.2" };
-	draws = *result_request = 0;
+	draws = 0;
+	*result_request = 0;
 	model_init(&self.model);
 	self.model.kv = &store;
 }

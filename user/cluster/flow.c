@@ -9,7 +9,8 @@ struct channel *flow_channel(struct cluster *cluster, const struct group_id *gro
 
 	if (group_is_implied(group, true))
 		return channel_get(&cluster->model, group);
-	if (channel && (channel_static(&cluster->model, channel) || json_object_size(channel->uses)))
+	if (channel &&
+	    (channel_static(&cluster->model, channel) || json_object_size(channel->uses)))
 		return channel;
 	group_missing(group, err);
 	return NULL;

@@ -29,6 +29,11 @@ static int load_file(const char *path, struct error *err)
 	int fd = open(path, O_RDONLY | O_CLOEXEC);
 	int errnum = fd < 0 || syscall(SYS_finit_module, fd, "", 0) ? errno : 0;
 
+	/* Beside an installed mcastd, "kmod" is a program. */
+	if (fd < 0 && (errnum == ENOENT || errnum == ENOTDIR))
+		return fail(
+			err,
+			"this kernel has no srmcast.ko; install srmcast-dkms, or run make kmod");
 	if (fd >= 0)
 		close(fd);
 	if (errnum && errnum != EEXIST)

@@ -234,6 +234,32 @@ refusals() {
 }
 check "bad commands are refused, and a machine is left as it was" refusals
 
+# As systemd would, but with no pause.
+supervise() {
+	while [[ -e $TMP/net/h1.state/mc ]]; do
+		at h1 mcastd --foreground || true
+	done
+}
+
+supervised() {
+	local before
+
+	require strace
+	network_up
+	machine_add h1 10.1.1
+	wait_for on h1 sh -c 'ip link show eth0 | grep "state UP"'
+	before=$(state_of h1)
+	manual alone h1
+	kill_in h1 mcastd
+	supervise &
+	wait_for all_up
+	# It is as slow as on a machine with many endpoints.
+	at h1 strace -qq -o /dev/null -e 'inject=/^unlink:delay_enter=1s:when=1' mcastctl host del
+	wait_for not kill -0 $!
+	same "$(state_of h1)" "$before" "the machine after host del"
+}
+check "host del leaves nothing behind, although the daemon is restarted whenever it ends" supervised
+
 has_port() {
 	[[ $(on h1 ss -Hltun "sport = $1") ]]
 }

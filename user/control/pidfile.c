@@ -15,6 +15,7 @@
 
 #define EXIT_TIMEOUT_MS 30000
 #define DYING_MS 1000
+#define SEIZE_TRIES 10
 
 /* The process that held the lock before this one, or 0. */
 static pid_t predecessor;
@@ -105,4 +106,16 @@ int pidfile_kill(const char *fabric, struct error *err)
 		result = fail(err, "mcastd, process %d, does not end; try again", pid);
 	close(process);
 	return result;
+}
+
+/* Whatever restarts daemons may be quicker. */
+int pidfile_seize(const char *fabric, struct error *err)
+{
+	for (int tries = 0; tries < SEIZE_TRIES; tries++) {
+		if (folder_make(run_path(fabric, "").text, err) || pidfile_kill(fabric, err))
+			return -1;
+		if (!pidfile_claim(fabric, err))
+			return 0;
+	}
+	return -1;
 }

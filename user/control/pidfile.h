@@ -23,4 +23,7 @@ pid_t pidfile_holder(const char *fabric);
 /* End it, and wait until it has. */
 int pidfile_kill(const char *fabric, struct error *err);
 
+/* End it and take its place, so that none starts until this process ends. */
+int pidfile_seize(const char *fabric, struct error *err);
+
 #endif

@@ -201,16 +201,20 @@ int lifecycle_start(const char *fabric, struct error *err)
 	return start_daemon(fabric, -1, err);
 }
 
-/* A daemon that failed or was killed has left its devices. */
+/*
+ * A daemon that failed or was killed has left its devices. The options stay until those are gone,
+ * so that this can be tried again, and meanwhile the lock keeps systemd from starting another.
+ */
 static int remove_machine(const char *fabric, struct error *err)
 {
 	struct machine_config config;
 
-	if (pidfile_kill(fabric, err) ||
-	    (!machine_config_load(fabric, &config, err) && devices_remove(fabric, &config, err)) ||
-	    folder_remove(run_path(fabric, "").text, err))
+	if (pidfile_seize(fabric, err) ||
+	    (!machine_config_load(fabric, &config, err) && devices_remove(fabric, &config, err)))
 		return -1;
-	return folder_remove(state_path(fabric, "").text, err);
+	unlink(state_path(fabric, MACHINE_FILE).text);
+	return folder_remove(run_path(fabric, "").text, err) ?:
+		       folder_remove(state_path(fabric, "").text, err);
 }
 
 /* If it is interrupted, the daemon goes on, and `host del` undoes what it does. */

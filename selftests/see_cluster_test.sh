@@ -65,7 +65,7 @@ learned() {
 	namespace_add web
 	M=h4 mc endpoint add netns "$FABRIC-web" tenant 0 address 192.168.7.1/24
 	join 239.6.0.3 h2 web
-	wait_for holds '.[0].members == ["h2", "h4"]' group show 239.6.0.3
+	M=h5 wait_for holds '.[0].members == ["h2", "h4"]' group show 239.6.0.3
 	# Nobody has sent yet.
 	contains "$(M=h5 mc draw 239.6.0.3 format dot)" "239.6.0.3, scheme"
 	M=h5 holds '[.members[] | [.member, .received]] == [["h2", 2], ["h4", 2]]' \
@@ -230,11 +230,11 @@ counts() {
 check "each machine counts its own part of a group" counts
 
 draws() {
-	local picture
+	local links
 
 	cluster
-	picture=$(M=h3 mc draw "$GROUP" format dot)
-	contains "$picture" "$GROUP, scheme overlay, $(query '.[0].sources[0].links' group show "$GROUP") trans"
+	links=$(query '.[0].sources[0].links' group show "$GROUP")
+	M=h3 wait_for holds ".text | contains(\"$GROUP, scheme overlay, $links trans\")" draw "$GROUP"
 	same "$(mc draw | grep -c '>h[1-5]<')" 5 "the number of hosts in the picture"
 }
 check "draw shows any source's tree" draws

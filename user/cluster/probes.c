@@ -105,12 +105,23 @@ static json_t *add_asked(const struct cluster *cluster, struct findings *finding
 	return added;
 }
 
+/* A switch that only routes the copies would have nothing to report, and take the timeout over it. */
+static bool needs_switches(const struct plan *plan)
+{
+	for_each_item(copy, plan->copy, plan->copies) {
+		if (copy->to == NO_NODE)
+			return true;
+	}
+	return false;
+}
+
 static int ask(struct cluster *cluster, struct run *run, const struct channel *channel,
 	       const struct route *route)
 {
 	const struct probe_request *request = &run->request;
 	struct findings *findings = &run->findings;
 	json_t *flow = findings->flow = flow_describe(cluster, channel, route->view, &route->plan);
+	bool asks_switches = request->traced && needs_switches(&route->plan);
 
 	findings->asked = json_object();
 	findings->members = add_asked(cluster, findings, json_object_get(flow, "members"));
@@ -118,12 +129,11 @@ static int ask(struct cluster *cluster, struct run *run, const struct channel *c
 		return flow_has_no_receiver(flow, &run->err);
 	if (probes_choose(&findings->probes, request, run->tries++, &run->err))
 		return -1;
-	run->record = json_pack("{ss si si si sb sO so}", "group", channel->name, "port",
-				findings->probes.port, "count", request->count, "timeout",
-				request->timeout, "traced", request->traced, "members",
-				findings->members, "others",
-				add_asked(cluster, findings,
-					  request->traced ? json_object_get(flow, "hops") : NULL));
+	run->record = json_pack(
+		"{ss si si si sb sO so}", "group", channel->name, "port", findings->probes.port,
+		"count", request->count, "timeout", request->timeout, "traced", request->traced,
+		"members", findings->members, "others",
+		add_asked(cluster, findings, asks_switches ? json_object_get(flow, "hops") : NULL));
 	publish_run(run);
 	enter(run, ASKING, PATIENCE_MS);
 	return 0;

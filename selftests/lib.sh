@@ -314,7 +314,11 @@ stream_stop() {
 	kill -TERM "$stream_pid" 2>/dev/null || true
 	cat <&"$stream_fd" >"$TMP/stream.json"
 	exec {stream_fd}<&-
-	wait "$stream_pid" || fail "the stream was not delivered as it should be"
+	if wait "$stream_pid"; then return; fi
+	# A rare loss may not come again, so say all that is known of it.
+	mc stats drop || true
+	[[ ! -e $TMP/events ]] || tail -n 15 "$TMP/events"
+	fail "the stream was not delivered as it should be"
 }
 
 # random_hosts HOSTS: set $picked to some of h1 to hHOSTS, at least one, and $picked_source to any.

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "cluster/link.h"
+#include "control/report.h"
 #include "lab/offload.h"
 #include "util/paths.h"
 
@@ -228,9 +229,8 @@ int devices_add_endpoint(u32 slot, const char *name, u32 mtu, const json_t *reco
 	if (netns < 0)
 		return -1;
 	result = link_add_pair(ifname.text, netns, mtu, err) ||
-		 link_serve_applications(
-			 netns, json_string_value(json_object_get(record, "address")) ?: "",
-			 json_string_value(json_object_get(record, "address6")) ?: "", err);
+		 link_serve_applications(netns, text_at(record, "address"),
+					 text_at(record, "address6"), err);
 	if (result)
 		devices_delete(ifname.text, &ignored);
 	close(netns);

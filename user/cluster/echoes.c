@@ -156,7 +156,7 @@ static void keep_event(void *data, const struct srm_trace_event *event)
 {
 	struct echo *echo = data;
 
-	echo->event_bytes += EVENT_BYTES + (event->kind == SRM_TRACE_ARRIVE ? event->length : 0);
+	echo->event_bytes += EVENT_BYTES + trace_event_bytes(event);
 	if (echo->event_bytes <= EVENTS_BYTES_MAX)
 		json_array_append_new(echo->events, echo_pack_event(event));
 }

@@ -54,8 +54,7 @@ static json_t *report_member(const struct findings *findings, const char *name)
 json_t *echo_pack_event(const struct srm_trace_event *event)
 {
 	u64 time_ns = clock_read_ns(CLOCK_REALTIME) - (clock_ns() - event->time_ns);
-	char *bytes =
-		base64_encode(event->bytes, event->kind == SRM_TRACE_ARRIVE ? event->length : 0);
+	char *bytes = base64_encode(event->bytes, trace_event_bytes(event));
 	json_t *packed = json_pack("[I iiiiiii s]", (json_int_t)time_ns, event->kind, event->reason,
 				   event->port, event->entropy, event->scheme, event->hop_limit,
 				   event->length, bytes);

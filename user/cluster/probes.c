@@ -87,22 +87,36 @@ static int require_store(const struct cluster *cluster, struct error *err)
 	return require_mirror(cluster, err);
 }
 
-/* Those of @names, or of the hops that it lists, who are not asked yet. */
-static json_t *add_asked(const struct cluster *cluster, struct findings *findings, json_t *names)
+/* Adds @name to @list too, unless it is asked already or is no machine. */
+static void add_asked(struct findings *findings, json_t *list, const char *name)
 {
-	json_t *added = json_array(), *item;
+	if (json_object_get(findings->asked, name) || !model_host(findings->model, name))
+		return;
+	json_object_set_new(findings->asked, name, json_null());
+	json_array_append_new(list, json_string(name));
+}
+
+static json_t *ask_members(struct findings *findings, const char *source)
+{
+	json_t *members = json_array(), *name;
 	size_t i;
 
-	json_array_foreach(names, i, item) {
-		const char *name = json_string_value(item) ?: text_at(item, "to");
-
-		if (json_object_get(findings->asked, name) || !model_host(&cluster->model, name) ||
-		    (json_is_string(item) && strcmp(name, cluster->config.name) == 0))
-			continue;
-		json_object_set_new(findings->asked, name, json_null());
-		json_array_append_new(added, json_string(name));
+	json_array_foreach(json_object_get(findings->flow, "members"), i, name) {
+		if (strcmp(json_string_value(name), source) != 0)
+			add_asked(findings, members, json_string_value(name));
 	}
-	return added;
+	return members;
+}
+
+/* The other machines that a probe's copies come to. */
+static json_t *ask_others(struct findings *findings)
+{
+	json_t *others = json_array(), *hop;
+	size_t i;
+
+	json_array_foreach(json_object_get(findings->flow, "hops"), i, hop)
+		add_asked(findings, others, text_at(hop, "to"));
+	return others;
 }
 
 /* A switch that only routes the copies would have nothing to report, and take the timeout over it. */
@@ -124,16 +138,16 @@ static int ask(struct cluster *cluster, struct run *run, const struct channel *c
 	bool asks_switches = request->traced && needs_switches(&route->plan);
 
 	findings->asked = json_object();
-	findings->members = add_asked(cluster, findings, json_object_get(flow, "members"));
+	findings->members = ask_members(findings, cluster->config.name);
 	if (!json_array_size(findings->members))
 		return flow_has_no_receiver(flow, &run->err);
 	if (probes_choose(&findings->probes, request, run->tries++, &run->err))
 		return -1;
-	run->record = json_pack(
-		"{ss si si si sb sO so}", "group", channel->name, "port", findings->probes.port,
-		"count", request->count, "timeout", request->timeout, "traced", request->traced,
-		"members", findings->members, "others",
-		add_asked(cluster, findings, asks_switches ? json_object_get(flow, "hops") : NULL));
+	run->record =
+		json_pack("{ss si si si sb sO so}", "group", channel->name, "port",
+			  findings->probes.port, "count", request->count, "timeout",
+			  request->timeout, "traced", request->traced, "members", findings->members,
+			  "others", asks_switches ? ask_others(findings) : json_array());
 	publish_run(run);
 	enter(run, ASKING, PATIENCE_MS);
 	return 0;

@@ -17,12 +17,17 @@ bool group_is_implied(const struct group_id *id, bool broadcast)
 	return is_broadcast(id) ? broadcast : group_is_automatic(&id->address);
 }
 
-bool group_has_source(const json_t *group, const char *name)
+/* With none named, the members send. */
+static const json_t *sources_of(const json_t *group)
 {
 	const json_t *sources = json_object_get(group, "sources");
 
-	return list_has(json_array_size(sources) ? sources : json_object_get(group, "members"),
-			name);
+	return json_array_size(sources) ? sources : json_object_get(group, "members");
+}
+
+bool group_has_source(const json_t *group, const char *name)
+{
+	return list_has(sources_of(group), name);
 }
 
 struct encoding record_encoding(const json_t *group)
@@ -110,15 +115,13 @@ struct wanted wanted_new(const struct model *model, const struct view *view,
 			 const struct channel *channel)
 {
 	const json_t *group = channel_static(model, channel);
-	const json_t *members = json_object_get(group, "members");
-	const json_t *sources = json_object_get(group, "sources");
 	struct wanted wanted = { .encoding = record_encoding(group) };
 	u32 room = view->header_room;
 	struct error err;
 
 	if (group) {
-		wanted.members = view_hosts(view, members);
-		wanted.senders = view_hosts(view, json_array_size(sources) ? sources : members);
+		wanted.members = view_hosts(view, json_object_get(group, "members"));
+		wanted.senders = view_hosts(view, sources_of(group));
 	} else {
 		learn(&wanted, model, view, channel);
 	}

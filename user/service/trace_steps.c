@@ -40,7 +40,7 @@ struct leg {
 
 void trace_log_add(void *data, const struct srm_trace_event *event)
 {
-	size_t size = sizeof(*event) + (event->kind == SRM_TRACE_ARRIVE ? event->length : 0);
+	size_t size = sizeof(*event) + trace_event_bytes(event);
 	struct trace_log *log = data;
 
 	APPEND(log->event, log->events, xmemdup(event, size));

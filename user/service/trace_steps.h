@@ -8,6 +8,12 @@
 #include "scheme/plan.h"
 #include "srmcast/maps.h"
 
+/* How many of its bytes[] follow it. */
+static inline u32 trace_event_bytes(const struct srm_trace_event *event)
+{
+	return event->kind == SRM_TRACE_ARRIVE ? event->length : 0;
+}
+
 /* The nodes' reports on one packet, each node's in order. */
 struct trace_log {
 	struct srm_trace_event **event;

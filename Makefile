@@ -26,8 +26,8 @@ LDLIBS = -Wl,--as-needed $(shell pkg-config --libs $(LIBRARIES)) -lm -lresolv -p
 objects = $(patsubst %.c,$(BUILD)/%.o,$(1))
 
 # Pure code needs no kernel and no root. Each folder may use only those before it.
-PURE_SOURCES := $(wildcard $(patsubst %,user/%/*.c,util topo tree scheme sim membership))
-LIB_SOURCES := $(PURE_SOURCES) $(wildcard $(patsubst %,user/%/*.c,dataplane lab store control service kv cluster))
+PURE_SOURCES := $(wildcard $(patsubst %,user/%/*.c,util topo tree scheme sim membership core))
+LIB_SOURCES := $(PURE_SOURCES) $(wildcard $(patsubst %,user/%/*.c,dataplane netdev edge api lab cluster))
 BPF_SOURCES := $(wildcard bpf/*.bpf.c)
 SKELETONS := $(patsubst %.bpf.c,$(BUILD)/%.skel.h,$(BPF_SOURCES))
 
@@ -37,10 +37,10 @@ SKELETONS := $(patsubst %.bpf.c,$(BUILD)/%.skel.h,$(BPF_SOURCES))
 
 all: $(BUILD)/mcastctl $(BUILD)/mcastd
 
-$(BUILD)/mcastctl: $(call objects,$(wildcard user/ctl/*.c user/bench/*.c)) $(BUILD)/libsrmcast.a
+$(BUILD)/mcastctl: $(call objects,$(wildcard user/mcastctl/*.c user/mcastctl/bench/*.c)) $(BUILD)/libsrmcast.a
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LDLIBS)
 
-$(BUILD)/mcastd: $(call objects,$(wildcard user/daemon/*.c)) $(BUILD)/libsrmcast.a
+$(BUILD)/mcastd: $(call objects,$(wildcard user/mcastd/*.c)) $(BUILD)/libsrmcast.a
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LDLIBS)
 
 $(BUILD)/libsrmcast.a: $(call objects,$(LIB_SOURCES))

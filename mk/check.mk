@@ -36,7 +36,7 @@ lint-shell:
 lint-layers:
 	scripts/check-layers
 
-# One file: make build/lint/user/ctl/main.ok
+# One file: make build/lint/user/mcastctl/main.ok
 lint-c: $(patsubst %.c,$(BUILD)/lint/%.ok,$(LINT_SOURCES))
 
 define lint_c

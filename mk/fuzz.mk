@@ -6,7 +6,7 @@ FUZZ_FLAGS := -O1 -gline-tables-only -fsanitize=address,undefined -fno-sanitize-
 FUZZ_NAMES := $(patsubst selftests/fuzz/%_fuzz.c,%,$(wildcard selftests/fuzz/*_fuzz.c))
 FUZZERS := $(FUZZ_NAMES:%=$(BUILD)/fuzz/%_fuzz)
 FUZZ_SHARED := selftests/fuzz/fuzz.c selftests/fuzz/script.c $(LIB_SOURCES) \
-	$(filter-out %/main.c,$(wildcard user/bench/*.c user/ctl/*.c user/daemon/*.c))
+	$(filter-out %/main.c,$(wildcard user/mcastctl/bench/*.c user/mcastctl/*.c user/mcastd/*.c))
 FUZZ_WRAP_command := text_read workload_new
 FUZZ_WRAP_import := require_root fabric_is_machine control_call
 FUZZ_WRAP_heartbeat := recvfrom

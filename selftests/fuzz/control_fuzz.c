@@ -4,8 +4,8 @@
 
 #include <sanitizer/lsan_interface.h>
 
-#include "daemon/commands.h"
-#include "service/server.h"
+#include "mcastd/commands.h"
+#include "api/server.h"
 #include "util/paths.h"
 
 #define FABRIC "fuzz"

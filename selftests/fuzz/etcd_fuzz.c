@@ -6,7 +6,7 @@
  */
 #include "script.h"
 
-#include "kv/etcd.h"
+#include "cluster/etcd.h"
 #include "kv/http.c" /* NOLINT(bugprone-suspicious-include) */
 
 static struct etcd *etcd;

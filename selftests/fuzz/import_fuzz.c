@@ -2,10 +2,10 @@
 /* The files of `store import`. The commands that they turn into are parsed, but not sent. */
 #include "fuzz.h"
 
-#include "control/endpoint_command.h"
-#include "control/group_command.h"
-#include "control/protocol.h"
-#include "ctl/ctl.h"
+#include "api/endpoint_command.h"
+#include "api/group_command.h"
+#include "api/protocol.h"
+#include "mcastctl/ctl.h"
 #include "util/paths.h"
 
 typeof(require_root) __wrap_require_root;

@@ -5,10 +5,10 @@
  */
 #include "script.h"
 
-#include "control/machine.h"
+#include "api/machine.h"
 #include "lab/config.h"
 #include "scheme/planner.h"
-#include "store/sql.h"
+#include "lab/sql.h"
 #include "util/base64.h"
 #include "util/paths.h"
 

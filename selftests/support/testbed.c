@@ -11,7 +11,7 @@
 #include "dataplane/internal.h"
 #include "lab/device.h"
 #include "lab/namespaces.h"
-#include "lab/offload.h"
+#include "netdev/offload.h"
 #include "lab/status.h"
 #include "util/clock.h"
 #include "util/netns.h"

@@ -3,7 +3,7 @@
 #include <search.h>
 
 #include "cluster/model.h"
-#include "service/loop.h"
+#include "util/loop.h"
 #include "util/base64.h"
 
 char *channel_name(const struct group_id *id)

@@ -8,11 +8,11 @@
 
 #include "cluster/devices.h"
 #include "cluster/model.h"
-#include "control/group_change.h"
-#include "service/hold.h"
-#include "service/listener.h"
-#include "service/loop.h"
-#include "service/request.h"
+#include "api/group_change.h"
+#include "edge/hold.h"
+#include "edge/listener.h"
+#include "util/loop.h"
+#include "api/request.h"
 
 /* Groups that a machine's kernel can receive, and as many that it can send to. */
 #define CLUSTER_MAP_SIZE 262144

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What mcastctl asks of a real machine. Changes only go into the draft. */
 #include "cluster/probing.h"
-#include "control/endpoint_command.h"
-#include "control/report.h"
+#include "api/endpoint_command.h"
+#include "api/report.h"
 
 #define GROUPS_MAX 65536
 

@@ -7,8 +7,8 @@
 #include <unistd.h>
 
 #include "cluster/link.h"
-#include "control/report.h"
-#include "lab/offload.h"
+#include "api/report.h"
+#include "netdev/offload.h"
 #include "util/paths.h"
 
 #define STUB_IFNAME MACHINE_APP_IFNAME "p"

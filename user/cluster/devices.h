@@ -6,7 +6,7 @@
 #ifndef SRMCAST_CLUSTER_DEVICES_H
 #define SRMCAST_CLUSTER_DEVICES_H
 
-#include "control/machine.h"
+#include "api/machine.h"
 #include "lab/lab.h"
 
 /* The least that a link must have for the scheme's bytes, and for wrapping a broadcast. */

@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "cluster/probing.h"
-#include "control/protocol.h"
+#include "api/protocol.h"
 
 #define SOCKETS_MAX 64
 #define BURST 256

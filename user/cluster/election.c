@@ -5,7 +5,7 @@
  * that has fallen silent. The leader's every write is guarded by that key.
  */
 #include "cluster/cluster.h"
-#include "service/events.h"
+#include "api/events.h"
 
 #define CAMPAIGN_GAP_MS 1000
 

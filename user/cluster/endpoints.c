@@ -3,7 +3,7 @@
 #include <net/if.h>
 
 #include "cluster/cluster.h"
-#include "service/events.h"
+#include "api/events.h"
 
 #define DEV_PREFIX "dev/"
 #define NETNS_PREFIX "netns/"

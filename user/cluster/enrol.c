@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Adding a machine to the configuration, and removing one. */
 #include "cluster/cluster.h"
-#include "control/protocol.h"
+#include "api/protocol.h"
 
 static json_t *describe(const struct cluster *cluster)
 {

@@ -14,7 +14,7 @@
 #include <unistd.h>
 
 #include "cluster/cluster.h"
-#include "control/pidfile.h"
+#include "api/pidfile.h"
 
 #define HEARTBEAT_PORT (SRM_UDP_PORT + 1)
 #define BEAT_MS 100

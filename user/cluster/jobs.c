@@ -6,9 +6,9 @@
 #include <unistd.h>
 
 #include "cluster/cluster.h"
-#include "control/protocol.h"
-#include "service/metrics.h"
-#include "service/server.h"
+#include "api/protocol.h"
+#include "api/metrics.h"
+#include "api/server.h"
 
 #define JOBS_MAX 256
 #define CONTEND_MS 30000

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The leader writes views and plans, one transaction at a time. It keeps no state of its own. */
 #include "cluster/cluster.h"
-#include "control/report.h"
+#include "api/report.h"
 #include "util/base64.h"
 
 #define RETRY_MS 100

@@ -5,7 +5,7 @@
 #include <net/if_arp.h>
 #include <unistd.h>
 
-#include "control/endpoint_command.h"
+#include "api/endpoint_command.h"
 #include "lab/device.h"
 #include "lab/namespaces.h"
 #include "lab/routes.h"

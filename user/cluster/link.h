@@ -4,7 +4,7 @@
 #define SRMCAST_CLUSTER_LINK_H
 
 #include "cluster/devices.h"
-#include "lab/rtnl.h"
+#include "netdev/rtnl.h"
 
 /* The namespace of this process. Its descriptor stays open. */
 int own_netns(void);

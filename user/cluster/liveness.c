@@ -4,7 +4,7 @@
  * It takes most of them to call one silent, so a machine that is cut off itself blames nobody.
  */
 #include "cluster/cluster.h"
-#include "service/events.h"
+#include "api/events.h"
 
 /* By name: [LIVENESS, SINCE]. */
 static json_t *states;

@@ -2,7 +2,7 @@
 /* From keys and values to records. */
 #include "cluster/model.h"
 
-#include "service/loop.h"
+#include "util/loop.h"
 
 char *record_format(json_t *record)
 {

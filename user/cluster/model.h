@@ -31,9 +31,9 @@
 #include <sys/queue.h>
 
 #include "cluster/view.h"
-#include "control/report.h"
-#include "kv/kv.h"
-#include "store/group.h"
+#include "api/report.h"
+#include "cluster/kv.h"
+#include "core/group.h"
 
 #define RECORD_VERSION 1
 #define KEY_SIZE 256 /* a key that does not fit is none of ours, and is passed over */

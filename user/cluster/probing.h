@@ -14,8 +14,8 @@
 #define SRMCAST_CLUSTER_PROBING_H
 
 #include "cluster/cluster.h"
-#include "control/probe.h"
-#include "service/trace_steps.h"
+#include "api/probe.h"
+#include "api/trace_steps.h"
 
 /* flow.c */
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Learned groups must not fill this machine's maps, nor one tenant's use up the others' room. */
 #include "cluster/cluster.h"
-#include "service/events.h"
+#include "api/events.h"
 
 #define MACHINE_GROUPS_MAX (CLUSTER_MAP_SIZE / 2)
 #define COMPLAINT_GAP_MS 1000

@@ -3,8 +3,8 @@
 #include <search.h>
 
 #include "cluster/cluster.h"
-#include "control/protocol.h"
-#include "control/report.h"
+#include "api/protocol.h"
+#include "api/report.h"
 
 int require_mirror(const struct cluster *cluster, struct error *err)
 {

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* This machine's part in the plans: as a relay or a switch, and as their source. */
 #include "cluster/cluster.h"
-#include "control/report.h"
-#include "service/events.h"
+#include "api/report.h"
+#include "api/events.h"
 
 #define PENDING_MAX 8
 

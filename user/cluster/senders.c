@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The learned groups that this machine sends to. */
 #include "cluster/cluster.h"
-#include "service/events.h"
+#include "api/events.h"
 
 #define TENANT_GROUPS_MAX 4096
 #define IDLE_MS 60000

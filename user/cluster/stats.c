@@ -3,9 +3,9 @@
 #include <search.h>
 
 #include "cluster/cluster.h"
-#include "control/protocol.h"
-#include "control/report.h"
-#include "service/group_stats.h"
+#include "api/protocol.h"
+#include "api/report.h"
+#include "api/group_stats.h"
 
 static json_t *report_port(const struct cluster *cluster, u32 port,
 			   const struct srm_port_counters *counters)

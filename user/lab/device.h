@@ -3,7 +3,7 @@
 #ifndef SRMCAST_LAB_DEVICE_H
 #define SRMCAST_LAB_DEVICE_H
 
-#include "lab/rtnl.h"
+#include "netdev/rtnl.h"
 
 struct device {
 	const char *name;

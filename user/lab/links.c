@@ -5,7 +5,7 @@
 
 #include "lab/device.h"
 #include "lab/namespaces.h"
-#include "lab/offload.h"
+#include "netdev/offload.h"
 #include "lab/status.h"
 #include "util/clock.h"
 

@@ -11,7 +11,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "lab/rtnl.h"
+#include "netdev/rtnl.h"
 #include "util/netns.h"
 #include "util/paths.h"
 

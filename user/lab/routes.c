@@ -7,7 +7,7 @@
 
 #include <linux/neighbour.h>
 
-#include "lab/rtnl.h"
+#include "netdev/rtnl.h"
 #include "lab/status.h"
 
 #define REPLACE (NLM_F_CREATE | NLM_F_REPLACE)

@@ -4,7 +4,7 @@
 #define SRMCAST_LAB_ROUTES_H
 
 #include "lab/lab.h"
-#include "lab/rtnl.h"
+#include "netdev/rtnl.h"
 
 struct routes;
 

@@ -4,7 +4,7 @@
 #define SRMCAST_LAB_STATUS_H
 
 #include "dataplane/site.h"
-#include "lab/rtnl.h"
+#include "netdev/rtnl.h"
 
 struct node_status {
 	struct srm_ports enabled; /* not set down or deleted at this end */

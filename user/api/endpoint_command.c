@@ -1,0 +1,89 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "api/endpoint_command.h"
+
+#include <arpa/inet.h>
+#include <net/if.h>
+
+#include "api/machine.h"
+#include "srmcast/wire.h"
+
+#define ENDPOINT(field) offsetof(struct endpoint_command, field)
+
+bool prefix_parse(int family, const char *text, struct in6_addr *address, u8 *length)
+{
+	char *copy = xasprintf("%s", text), *rest = copy;
+	u64 bits = 0;
+	bool valid = inet_pton(family, strsep(&rest, "/"), address) == 1 && rest &&
+		     parse_u64(rest, &bits) && bits <= (family == AF_INET ? 32 : 128);
+
+	free(copy);
+	*length = bits;
+	return valid;
+}
+
+static int parse_prefix(const struct keyword *keyword, const char *text, void *field,
+			struct error *err)
+{
+	struct in6_addr address;
+	u8 length;
+
+	if (!prefix_parse(keyword->min, text, &address, &length))
+		return fail_usage(err, "%s cannot be \"%.64s\"; give one such as %s", keyword->name,
+				  text, keyword->min == AF_INET ? "192.168.7.2/24" : "fd00::2/64");
+	return keyword_text(keyword, text, field, err);
+}
+
+static const struct keyword which_keywords[] = {
+	{ "dev", "IFNAME", "the host's end of a container's veth, or a VM's tap", keyword_key_name,
+	  ENDPOINT(dev), 0, IFNAMSIZ - 1 },
+	{ "netns", "NAME",
+	  "a namespace of `ip netns`, which gets the interface " MACHINE_APP_IFNAME,
+	  keyword_key_name, ENDPOINT(netns) },
+	{ "host", "NAME", "where it is (this machine)", keyword_key_name, ENDPOINT(host) },
+	{},
+};
+
+static const struct keyword add_keywords[] = {
+	{ "tenant", "T", "whose it is; 0 is that of the hosts' own applications", keyword_u32,
+	  ENDPOINT(tenant), 0, SRM_TENANT_MAX, true },
+	{ "address", "A/N", "the IPv4 address of a namespace's interface", parse_prefix,
+	  ENDPOINT(address), AF_INET },
+	{ "address6", "A/N", "its IPv6 address", parse_prefix, ENDPOINT(address6), AF_INET6 },
+	{ "broadcast", "off|on", "carry its broadcasts too: ARP, DHCP (off)", keyword_choice,
+	  ENDPOINT(broadcast) },
+	{},
+};
+
+void endpoint_command_help(FILE *out)
+{
+	fputs("Usage: mcastctl endpoint add dev IFNAME tenant T [broadcast on] [host NAME]\n"
+	      "       mcastctl endpoint add netns NAME tenant T [address A/N] [address6 A/N] ...\n"
+	      "       mcastctl endpoint del dev IFNAME|netns NAME [host NAME]\n"
+	      "       mcastctl endpoint show\n\n",
+	      out);
+	keywords_help(out, which_keywords);
+	keywords_help(out, add_keywords);
+}
+
+int endpoint_command_parse(struct args *args, struct endpoint_command *command, struct error *err)
+{
+	struct keyword_set sets[] = { { which_keywords, command }, { add_keywords, command } };
+
+	*command = (struct endpoint_command){ ENDPOINT_SHOW };
+	if (!args->count || args_take(args, "show"))
+		return args_end(args, err);
+	if (args_take(args, "add"))
+		command->verb = ENDPOINT_ADD;
+	else if (args_take(args, "del"))
+		command->verb = ENDPOINT_DEL;
+	else
+		return fail_usage(err, "endpoint has no verb \"%.64s\"; use add, del or show",
+				  args->word[0]);
+	if (keywords_parse(args, sets, command->verb == ENDPOINT_ADD ? 2 : 1, err))
+		return -1;
+	if (!command->dev == !command->netns)
+		return fail_usage(err, "give either dev IFNAME or netns NAME");
+	if (command->dev && (command->address || command->address6))
+		return fail_usage(err, "only a netns takes an address; set it in the container");
+	return 0;
+}

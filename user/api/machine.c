@@ -1,0 +1,160 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "api/machine.h"
+
+#include <arpa/inet.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <net/if.h>
+#include <unistd.h>
+
+#include "api/protocol.h"
+#include "dataplane/dataplane.h"
+#include "util/paths.h"
+
+#define FILE_VERSION 1
+#define HOST(field) offsetof(struct machine_config, field)
+
+int keyword_key_name(const struct keyword *keyword, const char *text, void *field,
+		     struct error *err)
+{
+	size_t limit = keyword->max ?: TOPO_NAME_MAX;
+
+	if (!topo_name_is_valid(text) || *text == '_' || strlen(text) > limit)
+		return fail_usage(
+			err,
+			"%s cannot be \"%.64s\"; use up to %zu letters, digits, ., - and _, from a letter or digit",
+			keyword->name, text, limit);
+	return keyword_text(keyword, text, field, err);
+}
+
+static int parse_address(const struct keyword *keyword, const char *text, void *field,
+			 struct error *err)
+{
+	struct in_addr address;
+
+	if (inet_pton(AF_INET, text, &address) != 1)
+		return fail_usage(err, "\"%.64s\" is no IPv4 address; give one such as 10.0.1.2",
+				  text);
+	return keyword_text(keyword, text, field, err);
+}
+
+static int parse_urls(const struct keyword *keyword, const char *text, void *field,
+		      struct error *err)
+{
+	for (const char *url = text; url; url = strchr(url, ',')) {
+		url += url != text;
+		if (strncmp(url, "https://", 8) != 0 && strncmp(url, "http://", 7) != 0)
+			return fail_usage(
+				err, "\"%.64s\" is no URL; give one such as https://10.0.0.2:2379",
+				url);
+	}
+	return keyword_text(keyword, text, field, err);
+}
+
+const struct keyword machine_keywords[] = {
+	{ "dev", "IFNAME", "a host's interface to the other hosts", keyword_key_name, HOST(dev), 0,
+	  IFNAMSIZ - 1 },
+	{ "ports", "IFNAME,...", "a switch's ports", keyword_text, HOST(ports) },
+	{ "name", "NAME", "what commands call it (its hostname)", keyword_key_name, HOST(name) },
+	{ "address", "ADDRESS", "where the others reach it (the first IPv4 address of dev)",
+	  parse_address, HOST(address) },
+	{ "zone", "LABEL", "its pod or zone (the first 16 bits of its address)", keyword_key_name,
+	  HOST(zone) },
+	{ "rack", "LABEL", "its rack (the first 24 bits)", keyword_key_name, HOST(rack) },
+	{ "mtu", "N", "the applications' (100 below that of dev, and at most 1500)", keyword_u32,
+	  HOST(mtu), 576, 65000 },
+	{ "inserter", "bpf|kmod", "what adds the header (bpf)", keyword_choice, HOST(inserter) },
+	{ "etcd", "URL,...", "the members of a cluster's store (none: SQLite)", parse_urls,
+	  HOST(etcd) },
+	{ "ca", "FILE", "the authority that signed etcd's certificates", keyword_text, HOST(ca) },
+	{ "cert", "FILE", "this machine's certificate", keyword_text, HOST(cert) },
+	{ "key", "FILE", "its private key", keyword_text, HOST(key) },
+	{ "lldp-socket", "PATH", "of a switch's lldpd (lldpcli's default)", keyword_text,
+	  HOST(lldp_socket) },
+	{},
+};
+
+int machine_config_parse(struct args *args, struct machine_config *config, struct error *err)
+{
+	struct keyword_set set = { machine_keywords, config };
+
+	*config = (struct machine_config){ .inserter = INSERTER_BPF };
+	if (keywords_parse(args, &set, 1, err))
+		return -1;
+	if (!config->dev == !config->ports)
+		return fail_usage(err, "give either dev IFNAME for a host, or ports for a switch");
+	if (config->ports && !config->address)
+		return fail_usage(err, "address is missing; add one where hosts reach this switch");
+	if (!config->cert != !config->key)
+		return fail_usage(err, "cert and key go together; give both");
+	if (!config->etcd && (config->ca || config->cert))
+		return fail_usage(err, "certificates are for etcd; add etcd URL,...");
+	return 0;
+}
+
+json_t *machine_ports(const struct machine_config *config)
+{
+	char *list = xasprintf("%s", config->dev ?: config->ports), *rest = list;
+	json_t *ports = json_array();
+
+	while (rest)
+		json_array_append_new(ports, json_text(strsep(&rest, ",")));
+	free(list);
+	return ports;
+}
+
+static json_t *format_words(const struct machine_config *config)
+{
+	json_t *words = json_pack("[ss]", "inserter", inserter_name(config->inserter));
+
+	for (const struct keyword *keyword = machine_keywords; keyword->name; keyword++) {
+		const void *field = (const char *)config + keyword->offset;
+		json_t *value = NULL;
+
+		if (field == &config->mtu)
+			value = config->mtu ? json_sprintf("%u", config->mtu) : NULL;
+		else if (field != &config->inserter && *(char *const *)field)
+			value = json_text(*(char *const *)field);
+		if (value) {
+			json_array_append_new(words, json_string(keyword->name));
+			json_array_append_new(words, value);
+		}
+	}
+	return words;
+}
+
+int machine_config_save(const char *fabric, const struct machine_config *config, struct error *err)
+{
+	json_t *file = json_pack("{si so}", "version", FILE_VERSION, "words", format_words(config));
+	struct path draft = state_path(fabric, MACHINE_FILE ".new");
+	int fd = open(draft.text, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600), result = 0;
+
+	if (fd < 0 || json_dumpfd(file, fd, 0) || fsync(fd) ||
+	    rename(draft.text, state_path(fabric, MACHINE_FILE).text))
+		result = fail_errno(err, errno, "cannot write %s", draft.text);
+	if (fd >= 0)
+		close(fd);
+	json_decref(file);
+	return result;
+}
+
+/* The file stays in memory, as the config points into it. */
+int machine_config_load(const char *fabric, struct machine_config *config, struct error *err)
+{
+	struct path path = state_path(fabric, MACHINE_FILE);
+	json_t *file = json_load_file(path.text, 0, NULL), *value;
+	char *word[CONTROL_WORDS_MAX];
+	struct args args = { .word = word };
+	size_t i;
+
+	if (json_integer_value(json_object_get(file, "version")) > FILE_VERSION)
+		return fail(err, "%s is from a later release; upgrade srmcast", path.text);
+	json_array_foreach(json_object_get(file, "words"), i, value) {
+		if (i < ARRAY_SIZE(word) && json_is_string(value))
+			word[args.count++] = (char *)json_string_value(value);
+	}
+	if (machine_config_parse(&args, config, err) || !config->name || !config->address)
+		return fail(err, "%s is damaged; restore it, or run host del force and host add",
+			    path.text);
+	return 0;
+}

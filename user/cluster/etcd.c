@@ -1,0 +1,207 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Transactions, the lease and the election. */
+#include "cluster/etcd.h"
+
+#include "util/clock.h"
+
+#define TICK_MS 100
+#define LEASE_S 4
+#define RENEW_MS 500
+#define RENEW_TIMEOUT_MS 1000
+/* Long enough to ride out the loss of a member, and the election of etcd's own leader. */
+#define PATIENCE_MS 3000
+
+json_t *etcd_key(const struct etcd *etcd, const char *key)
+{
+	char *whole = xasprintf("%s%s", etcd->prefix, key);
+	json_t *bytes = etcd_bytes(whole);
+
+	free(whole);
+	return bytes;
+}
+
+void etcd_heard(struct etcd *etcd, const struct error *err)
+{
+	struct error *trouble = &etcd->kv.trouble;
+
+	if (!err) {
+		if (trouble->status)
+			log_line("etcd is in reach");
+		trouble->status = 0;
+		etcd->heard_at = clock_ms();
+	} else if (clock_ms() - etcd->heard_at > PATIENCE_MS) {
+		if (!trouble->status)
+			log_line("%s; forwarding goes on as it is", err->text);
+		*trouble = *err;
+	}
+}
+
+static void finish(struct commit *commit, enum kv_outcome outcome, const struct error *err)
+{
+	commit->done(commit->data, outcome, err);
+	free(commit);
+}
+
+void etcd_finish_commits(struct etcd *etcd)
+{
+	struct commit *commit = TAILQ_FIRST(&etcd->unseen), *next;
+	struct error late = { 1, "etcd's watch has stalled" };
+
+	for (; commit; commit = next) {
+		bool seen = commit->revision <= etcd->kv.revision;
+
+		next = TAILQ_NEXT(commit, queue);
+		if (!seen && clock_ms() < commit->deadline)
+			continue;
+		TAILQ_REMOVE(&etcd->unseen, commit, queue);
+		finish(commit, seen ? KV_DONE : KV_UNKNOWN, &late);
+	}
+}
+
+/* One that deleted nothing and put nothing has no revision of its own for the watch to bring. */
+static bool wrote(const json_t *reply)
+{
+	json_t *response;
+	size_t i;
+
+	json_array_foreach(json_object_get(reply, "responses"), i, response) {
+		if (json_object_get(response, "response_put") ||
+		    etcd_field(json_object_get(response, "response_delete_range"), "deleted"))
+			return true;
+	}
+	return false;
+}
+
+static void committed(void *data, json_t *reply, const struct error *err)
+{
+	struct commit *commit = data;
+	struct etcd *etcd = commit->etcd;
+
+	etcd_heard(etcd, err);
+	if (!json_is_true(json_object_get(reply, "succeeded"))) {
+		finish(commit, reply ? KV_CONFLICT : KV_UNKNOWN, err);
+		return;
+	}
+	if (wrote(reply))
+		commit->revision = etcd_field(json_object_get(reply, "header"), "revision");
+	commit->deadline = clock_ms() + ETCD_TIMEOUT_MS;
+	TAILQ_INSERT_TAIL(&etcd->unseen, commit, queue);
+	etcd_finish_commits(etcd);
+}
+
+static json_t *format_op(const struct etcd *etcd, const struct kv_op *op)
+{
+	if (op->value)
+		return json_pack("{s{so so so}}", "request_put", "key", etcd_key(etcd, op->key),
+				 "value", etcd_bytes(op->value), "lease",
+				 etcd_number(op->leased ? etcd->kv.lease : 0));
+	return json_pack("{s{so so*}}", "request_delete_range", "key", etcd_key(etcd, op->key),
+			 "range_end", op->end ? etcd_key(etcd, op->end) : NULL);
+}
+
+static void commit(struct kv *kv, struct kv_txn *txn, kv_done_t done, void *data)
+{
+	struct etcd *etcd = container_of(kv, struct etcd, kv);
+	json_t *guards = json_array(), *ops = json_array();
+	struct commit commit = { etcd, done, data };
+
+	for (u32 i = 0; i < txn->guards; i++)
+		json_array_append_new(guards, json_pack("{so ss so}", "key",
+							etcd_key(etcd, txn->guard[i].key), "target",
+							"MOD", "mod_revision",
+							etcd_number(txn->guard[i].modified)));
+	for (u32 i = 0; i < txn->ops; i++)
+		json_array_append_new(ops, format_op(etcd, &txn->op[i]));
+	kv_txn_clear(txn);
+	http_post(etcd->http,
+		  &(struct http_request){ "/v3/kv/txn",
+					  json_pack("{so so}", "compare", guards, "success", ops),
+					  ETCD_TIMEOUT_MS, .done = committed,
+					  .data = xmemdup(&commit, sizeof(commit)) });
+}
+
+static void campaigned(void *data, json_t *reply UNUSED, const struct error *err UNUSED)
+{
+	((struct etcd *)data)->campaigning = NULL;
+}
+
+/*
+ * The call returns only on winning, which the mirror tells as well. One that still waits has lost
+ * its key, or is too slow in putting it.
+ */
+static void campaign(struct kv *kv, const char *value)
+{
+	struct etcd *etcd = container_of(kv, struct etcd, kv);
+	char name[] = KV_ELECTION;
+
+	name[strlen(name) - 1] = '\0';
+	http_cancel(etcd->campaigning);
+	etcd->campaigning = http_post(
+		etcd->http, &(struct http_request){
+				    "/v3/election/campaign",
+				    json_pack("{so so so}", "name", etcd_key(etcd, name), "lease",
+					      etcd_number(kv->lease), "value", etcd_bytes(value)),
+				    .done = campaigned, .data = etcd });
+}
+
+static void renewed(void *data, json_t *reply, const struct error *err)
+{
+	struct etcd *etcd = data;
+
+	etcd->renewing = NULL;
+	etcd_heard(etcd, err);
+	if (!reply)
+		return;
+	if (etcd_field(reply, "TTL")) {
+		etcd->kv.lease = etcd_field(reply, "ID");
+		etcd->renew_at = clock_ms() + RENEW_MS;
+		return;
+	}
+	log_line("the lease has ended; taking a new one");
+	etcd->kv.lease = 0;
+	/* An etcd that was restored from a backup has forgotten the lease, and is in the past. */
+	if (etcd_field(json_object_get(reply, "header"), "revision") < etcd->kv.revision)
+		etcd_reread(etcd);
+}
+
+static void renew(struct etcd *etcd)
+{
+	u64 lease = etcd->kv.lease;
+
+	etcd->renewing =
+		http_post(etcd->http,
+			  &(struct http_request){ lease ? "/v3/lease/keepalive" : "/v3/lease/grant",
+						  json_pack("{so}", lease ? "ID" : "TTL",
+							    etcd_number(lease ?: LEASE_S)),
+						  lease ? RENEW_TIMEOUT_MS : ETCD_TIMEOUT_MS,
+						  .done = renewed, .data = etcd });
+}
+
+static void tick(struct watch *watch)
+{
+	struct etcd *etcd = container_of(watch, struct etcd, tick);
+
+	loop_timer_seen(watch);
+	if (!etcd->renewing && clock_ms() >= etcd->renew_at)
+		renew(etcd);
+	if (!etcd->kv.trouble.status)
+		etcd_follow(etcd);
+	etcd_finish_commits(etcd);
+}
+
+struct kv *kv_open_etcd(const struct etcd_config *config, const char *fabric,
+			const struct kv_reader *reader, struct error *err)
+{
+	static struct etcd etcd;
+
+	etcd.kv = (struct kv){ "etcd", commit, campaign, *reader };
+	etcd.prefix = xasprintf("/srmcast/%s/", fabric);
+	etcd.stale = true;
+	etcd.heard_at = clock_ms();
+	etcd.tick.ready = tick;
+	TAILQ_INIT(&etcd.unseen);
+	etcd.http = http_new(config, err);
+	if (!etcd.http || loop_every(&etcd.tick, TICK_MS, err))
+		return NULL;
+	return &etcd.kv;
+}

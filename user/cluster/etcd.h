@@ -1,0 +1,53 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The store in etcd. Private to this folder. */
+#ifndef SRMCAST_CLUSTER_ETCD_H
+#define SRMCAST_CLUSTER_ETCD_H
+
+#include <sys/queue.h>
+
+#include "cluster/kv.h"
+#include "util/loop.h"
+
+#define ETCD_TIMEOUT_MS 3000
+
+/* A transaction that is under way, or that the mirror does not show yet. */
+struct commit {
+	struct etcd *etcd;
+	kv_done_t done;
+	void *data;
+	u64 revision;
+	u64 deadline;
+	TAILQ_ENTRY(commit) queue;
+};
+
+struct etcd {
+	struct kv kv;
+	struct http *http;
+	char *prefix; /* of all our keys */
+	struct watch tick;
+
+	struct http_call *reading; /* a page or the watch */
+	bool stale;		   /* no watch can bring the mirror up to date */
+	u64 page_revision;
+	u32 page_halvings;
+	size_t paged;
+	struct kv_item *page_item;
+
+	struct http_call *renewing, *campaigning;
+	u64 renew_at;
+	u64 heard_at;
+	TAILQ_HEAD(, commit) unseen;
+};
+
+/* Unless it is doing so: read the store if the mirror is stale, and then watch it. */
+void etcd_follow(struct etcd *etcd);
+/* Give up the watch, and read everything again. */
+void etcd_reread(struct etcd *etcd);
+
+json_t *etcd_key(const struct etcd *etcd, const char *key);
+/* Note how a call went: @err is NULL if well. */
+void etcd_heard(struct etcd *etcd, const struct error *err);
+/* Finish the transactions that the mirror shows by now, or should have. */
+void etcd_finish_commits(struct etcd *etcd);
+
+#endif

@@ -1,0 +1,50 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Calls to etcd's JSON gateway, from the event loop. */
+#ifndef SRMCAST_CLUSTER_HTTP_H
+#define SRMCAST_CLUSTER_HTTP_H
+
+#include <jansson.h>
+
+#include "util/base.h"
+
+struct etcd_config {
+	const char *urls; /* separated by commas */
+	const char *ca, *cert, *key;
+};
+
+struct http;
+struct http_call;
+
+struct http_request {
+	const char *path;
+	json_t *body;	/* is taken */
+	u32 timeout_ms; /* 0: it lasts until it ends, or the client turns to another member */
+
+	/* Each message of a stream, whose done() gets no reply. NULL for a call with one reply. */
+	void (*message)(void *data, json_t *message);
+	/* Never called from within http_post(). @reply is NULL if it failed, as @err says. */
+	void (*done)(void *data, json_t *reply, const struct error *err);
+	void *data;
+};
+
+/* What done() gets, by this address, if asking for less might work. */
+extern const struct error http_too_long;
+
+struct http *http_new(const struct etcd_config *config, struct error *err);
+
+/*
+ * All calls go to one member. When that fails one of them, the client turns to the next and ends
+ * those with no timeout, so that a watch never stays with a member that has gone silent.
+ */
+struct http_call *http_post(struct http *http, const struct http_request *request);
+
+/* Its done() is not called. */
+void http_cancel(struct http_call *call);
+
+/* The gateway gives bytes in base64, and 64-bit numbers as strings, left out if 0. */
+json_t *etcd_bytes(const char *text);
+char *etcd_text(const json_t *bytes);
+json_t *etcd_number(u64 value);
+u64 etcd_field(const json_t *object, const char *key);
+
+#endif

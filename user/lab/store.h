@@ -1,0 +1,48 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What a fabric must not forget: its graph, its options, its groups and their plans. */
+#ifndef SRMCAST_LAB_STORE_H
+#define SRMCAST_LAB_STORE_H
+
+#include "scheme/fabric.h"
+#include "core/group.h"
+
+struct store;
+
+/* A store appears whole or not at all. @options are those of `lab up`, as words. */
+int store_create(const char *name, const struct fabric *fabric, const char *options,
+		 struct error *err);
+bool store_exists(const char *name);
+/* Fail, with the cure, unless it does. */
+int store_require(const char *name, struct error *err);
+void store_delete(const char *name);
+
+struct store *store_open(const char *name, struct error *err);
+void store_close(struct store *store);
+/* Fail, because what was loaded makes no sense. */
+int store_reject(const struct store *store, struct error *err);
+
+/* What these return is the caller's to free. */
+struct topo *store_load_topo(struct store *store, struct error *err);
+struct fabric *store_load_fabric(struct store *store, const struct topo *topo, struct error *err);
+char *store_load_options(struct store *store, struct error *err);
+
+int store_save_options(struct store *store, const char *options, struct error *err);
+
+/* Hand every group over to @take, which keeps or frees it even if it fails. */
+int store_load_groups(struct store *store, const struct topo *topo,
+		      int (*take)(void *data, struct group *group, struct error *err), void *data,
+		      struct error *err);
+
+struct store_change {
+	const struct group_id *id;
+	const struct group *group; /* NULL deletes it */
+};
+
+/* All or none, and on disk when it returns. */
+int store_save_groups(struct store *store, const struct store_change *change, size_t count,
+		      struct error *err);
+/* The same with no wait for the disk: it outlasts the process, but maybe not the machine. */
+int store_note_groups(struct store *store, const struct store_change *change, size_t count,
+		      struct error *err);
+
+#endif

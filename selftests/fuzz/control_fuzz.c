@@ -14,7 +14,7 @@ static const struct service *service;
 
 typeof(server_start) __wrap_server_start;
 
-int __wrap_server_start(const char *fabric UNUSED, const struct service *served,
+int __wrap_server_start(struct api *api UNUSED, const struct service *served,
 			struct error *err UNUSED)
 {
 	service = served;
@@ -25,15 +25,18 @@ int LLVMFuzzerInitialize(int *argc UNUSED, char ***argv UNUSED)
 {
 	static struct fabric *fabric;
 	static struct daemon daemon;
+	static struct api api = { FABRIC };
 	struct error err;
 
 	fuzz_isolate();
 	__lsan_disable(); /* a daemon keeps what it starts with until it ends */
+	api.loop = loop_new(&err);
+	api.events = events_new(api.loop);
 	fabric = fuzz_fabric("clos pods 2 leaves 2 hosts 2 spines 1 cores 1");
 	if (require_root(&err) || folder_make(state_path(FABRIC, "").text, &err) ||
 	    folder_make(run_path(FABRIC, "").text, &err) ||
 	    store_create(FABRIC, fabric, "inserter bpf table-size 3 map-size 4096", &err) ||
-	    loop_init(&err) || daemon_start(&daemon, FABRIC, &err) || commands_serve(&daemon, &err))
+	    daemon_start(&daemon, &api, &err) || commands_serve(&daemon, &err))
 		fuzz_fail(err.text, __FILE__, __LINE__);
 	__lsan_enable();
 	return 0;

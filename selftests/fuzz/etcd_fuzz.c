@@ -7,7 +7,7 @@
 #include "script.h"
 
 #include "cluster/etcd.h"
-#include "kv/http.c" /* NOLINT(bugprone-suspicious-include) */
+#include "cluster/http.c" /* NOLINT(bugprone-suspicious-include) */
 
 static struct etcd *etcd;
 static u32 commits;
@@ -37,8 +37,8 @@ int LLVMFuzzerInitialize(int *argc UNUSED, char ***argv UNUSED)
 	struct kv *kv;
 
 	fuzz_isolate();
-	check(!loop_init(&err));
-	kv = kv_open_etcd(&config, "mc", &(struct kv_reader){ changed, settled }, &err);
+	kv = kv_open_etcd(loop_new(&err), &config, "mc", &(struct kv_reader){ changed, settled },
+			  &err);
 	check(kv);
 	etcd = container_of(kv, struct etcd, kv);
 	return 0;

@@ -17,13 +17,22 @@
 struct reader {
 	struct watch watch;
 	LIST_ENTRY(reader) list;
+	struct events *events;
 	u64 lost;
 	size_t size;
 	char backlog[BACKLOG_BYTES];
 };
 
-static LIST_HEAD(, reader) readers;
-static u32 reader_count;
+struct events {
+	struct loop *loop;
+	LIST_HEAD(, reader) readers;
+	u32 count;
+};
+
+struct events *events_new(struct loop *loop)
+{
+	return xmemdup(&(struct events){ loop }, sizeof(struct events));
+}
 
 static json_t *event_new(const char *kind)
 {
@@ -50,7 +59,7 @@ static void enqueue(struct reader *reader, const json_t *line)
 		return;
 	}
 	if (!reader->size)
-		loop_watch(&reader->watch, EPOLLOUT, &err);
+		loop_watch(reader->events->loop, &reader->watch, EPOLLOUT, &err);
 	reader->size += size;
 	reader->backlog[reader->size++] = '\n';
 }
@@ -69,7 +78,7 @@ static void admit_loss(struct reader *reader)
 static void drop(struct reader *reader)
 {
 	LIST_REMOVE(reader, list);
-	reader_count--;
+	reader->events->count--;
 	close(reader->watch.fd);
 	free(reader);
 }
@@ -91,21 +100,22 @@ static void send_more(struct watch *watch)
 	if (reader->lost && reader->size < BACKLOG_BYTES - NOTICE_BYTES)
 		admit_loss(reader);
 	if (!reader->size)
-		loop_watch(watch, 0, &err);
+		loop_watch(reader->events->loop, watch, 0, &err);
 }
 
-int events_subscribe(int fd, struct error *err)
+int events_subscribe(struct events *events, int fd, struct error *err)
 {
 	struct reader *reader;
 	json_t *reply;
 
-	if (reader_count == READERS_MAX)
+	if (events->count == READERS_MAX)
 		return fail(err, "%d monitors are running, which is the limit; end one",
 			    READERS_MAX);
 	reader = xcalloc(1, sizeof(*reader));
+	reader->events = events;
 	reader->watch = (struct watch){ fd, send_more };
-	LIST_INSERT_HEAD(&readers, reader, list);
-	reader_count++;
+	LIST_INSERT_HEAD(&events->readers, reader, list);
+	events->count++;
 	reply = json_pack("{sn}", "result");
 	enqueue(reader, reply);
 	json_decref(reply);
@@ -116,20 +126,20 @@ int events_subscribe(int fd, struct error *err)
 	return 0;
 }
 
-bool events_wanted(void)
+bool events_wanted(const struct events *events)
 {
-	return reader_count;
+	return events->count;
 }
 
-void event_emit(const char *kind, const struct group_id *group, json_t *details, const char *reason,
-		...)
+void event_emit(struct events *events, const char *kind, const struct group_id *group,
+		json_t *details, const char *reason, ...)
 {
 	char address[INET6_ADDRSTRLEN], text[512];
 	struct reader *reader;
 	json_t *event;
 	va_list args;
 
-	if (!events_wanted()) {
+	if (!events_wanted(events)) {
 		json_decref(details);
 		return;
 	}
@@ -144,7 +154,7 @@ void event_emit(const char *kind, const struct group_id *group, json_t *details,
 	vsnprintf(text, sizeof(text), reason, args);
 	va_end(args);
 	json_object_set_new(event, "reason", json_text(text));
-	for (reader = LIST_FIRST(&readers); reader; reader = LIST_NEXT(reader, list))
+	for (reader = LIST_FIRST(&events->readers); reader; reader = LIST_NEXT(reader, list))
 		enqueue(reader, event);
 	json_decref(event);
 }

@@ -19,7 +19,7 @@ struct scraper {
 	int fd;
 };
 
-static struct {
+struct metrics {
 	struct MHD_Daemon *http;
 	TAILQ_HEAD(, scraper) scrapers; /* the one that came or was served longest ago first */
 	u32 count;
@@ -28,15 +28,13 @@ static struct {
 	const struct service *service;
 	struct MHD_Response *page;
 	u64 stale_ns;
-} metrics;
-
-static struct listen_address override;
+};
 
 /* The whole reply. */
-static json_t *ask(const char *words)
+static json_t *ask(const struct metrics *metrics, const char *words)
 {
 	char *request = xasprintf("{\"version\": 1}\n[%s]\n", words);
-	char *reply = request_answer(metrics.service, request, strlen(request));
+	char *reply = request_answer(metrics->service, request, strlen(request));
 	json_t *parsed = json_loads(reply, 0, NULL);
 
 	free(reply);
@@ -65,101 +63,115 @@ static enum MHD_Result refuse(struct MHD_Connection *connection, u32 status, con
 	return result;
 }
 
-static void make_page(void)
+static void make_page(struct metrics *metrics)
 {
 	u64 start = clock_ns();
-	json_t *stats = ask("\"stats\"");
-	json_t *groups = ask("\"stats\", \"group\", \"first\", \"" METRICS_GROUPS_MAX "\"");
-	char *text = metrics_format(metrics.fabric, json_object_get(stats, "result"),
+	json_t *stats = ask(metrics, "\"stats\"");
+	json_t *groups =
+		ask(metrics, "\"stats\", \"group\", \"first\", \"" METRICS_GROUPS_MAX "\"");
+	char *text = metrics_format(metrics->fabric, json_object_get(stats, "result"),
 				    json_object_get(groups, "result"));
 
-	if (metrics.page)
-		MHD_destroy_response(metrics.page);
-	metrics.page = json_object_get(stats, "result") ? make_response(text) : NULL;
+	if (metrics->page)
+		MHD_destroy_response(metrics->page);
+	metrics->page = json_object_get(stats, "result") ? make_response(text) : NULL;
 	free(text);
 	json_decref(groups);
 	json_decref(stats);
-	metrics.stale_ns = clock_ns() + REST_FACTOR * (clock_ns() - start);
+	metrics->stale_ns = clock_ns() + REST_FACTOR * (clock_ns() - start);
 }
 
 /* The idle timeout alone would let clients that trickle bytes hold every connection for good. */
-static void track(void *data UNUSED, struct MHD_Connection *connection, void **context,
+static void track(void *data, struct MHD_Connection *connection, void **context,
 		  enum MHD_ConnectionNotificationCode code)
 {
 	struct scraper *scraper = *context;
+	struct metrics *metrics = data;
 
 	if (code == MHD_CONNECTION_NOTIFY_CLOSED) {
-		TAILQ_REMOVE(&metrics.scrapers, scraper, queue);
-		metrics.count--;
+		TAILQ_REMOVE(&metrics->scrapers, scraper, queue);
+		metrics->count--;
 		free(scraper);
 		return;
 	}
 	*context = scraper = xcalloc(1, sizeof(*scraper));
 	scraper->fd =
 		MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
-	TAILQ_INSERT_TAIL(&metrics.scrapers, scraper, queue);
-	if (++metrics.count > CONNECTIONS_MAX)
-		shutdown(TAILQ_FIRST(&metrics.scrapers)->fd, SHUT_RDWR);
+	TAILQ_INSERT_TAIL(&metrics->scrapers, scraper, queue);
+	if (++metrics->count > CONNECTIONS_MAX)
+		shutdown(TAILQ_FIRST(&metrics->scrapers)->fd, SHUT_RDWR);
 }
 
-static void move_last(struct MHD_Connection *connection)
+static void move_last(struct metrics *metrics, struct MHD_Connection *connection)
 {
 	struct scraper *scraper =
 		MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)
 			->socket_context;
 
-	TAILQ_REMOVE(&metrics.scrapers, scraper, queue);
-	TAILQ_INSERT_TAIL(&metrics.scrapers, scraper, queue);
+	TAILQ_REMOVE(&metrics->scrapers, scraper, queue);
+	TAILQ_INSERT_TAIL(&metrics->scrapers, scraper, queue);
 }
 
-static enum MHD_Result answer(void *data UNUSED, struct MHD_Connection *connection, const char *url,
+static enum MHD_Result answer(void *data, struct MHD_Connection *connection, const char *url,
 			      const char *method, const char *version UNUSED,
 			      const char *upload UNUSED, size_t *upload_size UNUSED,
 			      void **state UNUSED)
 {
+	struct metrics *metrics = data;
+
 	if (strcmp(method, MHD_HTTP_METHOD_GET) != 0 && strcmp(method, MHD_HTTP_METHOD_HEAD) != 0)
 		return refuse(connection, MHD_HTTP_METHOD_NOT_ALLOWED, "use GET\n");
 	if (strcmp(url, "/metrics") != 0)
 		return refuse(connection, MHD_HTTP_NOT_FOUND, "see /metrics\n");
-	move_last(connection);
-	if (clock_ns() >= metrics.stale_ns)
-		make_page();
-	if (!metrics.page)
+	move_last(metrics, connection);
+	if (clock_ns() >= metrics->stale_ns)
+		make_page(metrics);
+	if (!metrics->page)
 		return refuse(connection, MHD_HTTP_INTERNAL_SERVER_ERROR,
 			      "the counters cannot be read; mcastctl stats says why\n");
-	return MHD_queue_response(connection, MHD_HTTP_OK, metrics.page);
+	return MHD_queue_response(connection, MHD_HTTP_OK, metrics->page);
 }
 
 /* It has taken one too many, and another is on its way out. */
-static bool is_full(void)
+static bool is_full(const struct metrics *metrics)
 {
-	return metrics.count > CONNECTIONS_MAX;
+	return metrics->count > CONNECTIONS_MAX;
 }
 
-static void serve(struct watch *watch)
+static void serve(struct metrics *metrics)
 {
 	MHD_UNSIGNED_LONG_LONG wait_ms;
 	bool was_full;
 
-	if (watch == &metrics.timer)
-		loop_timer_seen(watch);
 	/* A full server stops listening, and starts again only in a run that begins with room. */
 	do {
-		was_full = is_full();
-		MHD_run(metrics.http);
-	} while (was_full && !is_full());
-	loop_timer_set(&metrics.timer, MHD_get_timeout(metrics.http, &wait_ms) == MHD_YES ?
-					       clock_ms() + wait_ms :
-					       NEVER);
+		was_full = is_full(metrics);
+		MHD_run(metrics->http);
+	} while (was_full && !is_full(metrics));
+	loop_timer_set(&metrics->timer, MHD_get_timeout(metrics->http, &wait_ms) == MHD_YES ?
+						clock_ms() + wait_ms :
+						NEVER);
 }
 
-static int listen_on(const struct listen_address *address, struct error *err)
+static void sockets_ready(struct watch *watch)
+{
+	serve(container_of(watch, struct metrics, sockets));
+}
+
+static void timer_ready(struct watch *watch)
+{
+	loop_timer_seen(watch);
+	serve(container_of(watch, struct metrics, timer));
+}
+
+static int listen_on(const struct api *api, const struct listen_address *address, struct error *err)
 {
 	int fd = socket(address->any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 	int on = 1;
 
 	if (fd >= 0 && !setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof(on)) &&
-	    !pidfile_bind(fd, &address->any, sizeof(address->in6)) && !listen(fd, CONNECTIONS_MAX))
+	    !pidfile_bind(api->predecessor, fd, &address->any, sizeof(address->in6)) &&
+	    !listen(fd, CONNECTIONS_MAX))
 		return fd;
 	error_set(err, 1, 0, "cannot serve metrics on %s: %s; choose another address or port",
 		  address->text, strerror(errno));
@@ -168,32 +180,32 @@ static int listen_on(const struct listen_address *address, struct error *err)
 	return -1;
 }
 
-int metrics_override(const char *text, struct error *err)
-{
-	return keyword_listen_address(NULL, text, &override, err);
-}
-
-int metrics_start(const struct listen_address *address, const char *fabric,
+int metrics_start(struct api *api, const struct listen_address *address,
 		  const struct service *service, struct error *err)
 {
+	struct metrics *metrics;
 	int fd;
 
-	address = override.text[0] ? &override : address;
+	address = api->metrics.text[0] ? &api->metrics : address;
 	if (!address->text[0])
 		return 0;
-	fd = listen_on(address, err);
+	fd = listen_on(api, address, err);
 	if (fd < 0)
 		return -1;
-	metrics.fabric = fabric;
-	metrics.service = service;
-	TAILQ_INIT(&metrics.scrapers);
-	metrics.http = MHD_start_daemon(MHD_USE_EPOLL, 0, NULL, NULL, answer, NULL,
-					MHD_OPTION_LISTEN_SOCKET, fd, MHD_OPTION_CONNECTION_LIMIT,
-					CONNECTIONS_MAX + 1, MHD_OPTION_CONNECTION_TIMEOUT, IDLE_S,
-					MHD_OPTION_NOTIFY_CONNECTION, track, NULL, MHD_OPTION_END);
-	if (!metrics.http)
+	metrics = xcalloc(1, sizeof(*metrics));
+	metrics->fabric = api->fabric;
+	metrics->service = service;
+	TAILQ_INIT(&metrics->scrapers);
+	metrics->http = MHD_start_daemon(
+		MHD_USE_EPOLL, 0, NULL, NULL, answer, metrics, MHD_OPTION_LISTEN_SOCKET, fd,
+		MHD_OPTION_CONNECTION_LIMIT, CONNECTIONS_MAX + 1, MHD_OPTION_CONNECTION_TIMEOUT,
+		IDLE_S, MHD_OPTION_NOTIFY_CONNECTION, track, metrics, MHD_OPTION_END);
+	if (!metrics->http)
 		return fail_errno(err, errno, "cannot serve metrics");
-	metrics.sockets.fd = MHD_get_daemon_info(metrics.http, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd;
-	metrics.sockets.ready = metrics.timer.ready = serve;
-	return loop_timer(&metrics.timer, err) ?: loop_watch(&metrics.sockets, EPOLLIN, err);
+	metrics->sockets.fd =
+		MHD_get_daemon_info(metrics->http, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd;
+	metrics->sockets.ready = sockets_ready;
+	metrics->timer.ready = timer_ready;
+	return loop_timer(api->loop, &metrics->timer, err) ?:
+		       loop_watch(api->loop, &metrics->sockets, EPOLLIN, err);
 }

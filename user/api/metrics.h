@@ -3,16 +3,13 @@
 #ifndef SRMCAST_API_METRICS_H
 #define SRMCAST_API_METRICS_H
 
+#include "api/api.h"
 #include "api/request.h"
-#include "util/listen_address.h"
 
 #define METRICS_GROUPS_MAX "10000"
 
-/* Serve at this address, whatever metrics_start() is given. */
-int metrics_override(const char *text, struct error *err);
-
-/* An empty @address serves none. @fabric and @service must last. */
-int metrics_start(const struct listen_address *address, const char *fabric,
+/* At the API's address, or else at @address; if both are empty, nowhere. @service must last. */
+int metrics_start(struct api *api, const struct listen_address *address,
 		  const struct service *service, struct error *err);
 
 /* The text format, from the results of `stats` and `stats group`; either may be NULL. To be freed. */

@@ -17,9 +17,6 @@
 #define DYING_MS 1000
 #define SEIZE_TRIES 10
 
-/* The process that held the lock before this one, or 0. */
-static pid_t predecessor;
-
 static pid_t read_pid(int fd)
 {
 	char text[16] = "";
@@ -37,7 +34,7 @@ static bool await_exit(int process)
 	return poll(&(struct pollfd){ process, POLLIN }, 1, EXIT_TIMEOUT_MS) > 0;
 }
 
-int pidfile_claim(const char *fabric, struct error *err)
+int pidfile_claim(const char *fabric, pid_t *predecessor, struct error *err)
 {
 	struct path path = run_path(fabric, "pid");
 	struct flock lock = { .l_type = F_WRLCK };
@@ -55,13 +52,13 @@ int pidfile_claim(const char *fabric, struct error *err)
 		}
 		poll(NULL, 0, 1);
 	}
-	predecessor = read_pid(fd);
+	*predecessor = read_pid(fd);
 	if (!ftruncate(fd, 0))
 		dprintf(fd, "%d\n", getpid());
 	return 0;
 }
 
-int pidfile_bind(int fd, const struct sockaddr *address, socklen_t size)
+int pidfile_bind(pid_t predecessor, int fd, const struct sockaddr *address, socklen_t size)
 {
 	int process;
 
@@ -111,10 +108,12 @@ int pidfile_kill(const char *fabric, struct error *err)
 /* Whatever restarts daemons may be quicker. */
 int pidfile_seize(const char *fabric, struct error *err)
 {
+	pid_t predecessor;
+
 	for (int tries = 0; tries < SEIZE_TRIES; tries++) {
 		if (folder_make(run_path(fabric, "").text, err) || pidfile_kill(fabric, err))
 			return -1;
-		if (!pidfile_claim(fabric, err))
+		if (!pidfile_claim(fabric, &predecessor, err))
 			return 0;
 	}
 	return -1;

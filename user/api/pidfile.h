@@ -8,14 +8,14 @@
 
 #include "util/base.h"
 
-/* Become that process, until it ends. */
-int pidfile_claim(const char *fabric, struct error *err);
+/* Become that process, until it ends. @predecessor gets the one that held the lock before, or 0. */
+int pidfile_claim(const char *fabric, pid_t *predecessor, struct error *err);
 
 /*
  * bind(), for the process that claimed. A daemon that ends loses its lock first and its ports only
  * some RCU grace periods later, so this waits for it if the port is taken.
  */
-int pidfile_bind(int fd, const struct sockaddr *address, socklen_t size);
+int pidfile_bind(pid_t predecessor, int fd, const struct sockaddr *address, socklen_t size);
 
 /* 0 if there is none. */
 pid_t pidfile_holder(const char *fabric);

@@ -16,31 +16,35 @@
 
 struct client {
 	struct watch watch;
+	struct server *server;
 	TAILQ_ENTRY(client) queue;
 	char *data; /* the request so far, and then the reply */
 	size_t size;
 	size_t sent;
 };
 
-static struct {
+struct server {
 	struct watch watch;
+	struct api *api;
 	const struct service *service;
 	TAILQ_HEAD(, client) clients; /* the one that has been quiet for longest first */
 	u32 count;
 	u64 buffered;
-} server;
+};
 
 static void resize(struct client *client, size_t size)
 {
-	server.buffered += size - client->size;
+	client->server->buffered += size - client->size;
 	client->size = size;
 }
 
 static void drop(struct client *client)
 {
+	struct server *server = client->server;
+
 	resize(client, 0);
-	TAILQ_REMOVE(&server.clients, client, queue);
-	server.count--;
+	TAILQ_REMOVE(&server->clients, client, queue);
+	server->count--;
 	if (client->watch.fd >= 0)
 		close(client->watch.fd);
 	free(client->data);
@@ -50,12 +54,13 @@ static void drop(struct client *client)
 /* Those that stall make way for those that get on. */
 static void made_progress(struct client *client)
 {
+	struct server *server = client->server;
 	struct client *oldest, *next;
 
-	TAILQ_REMOVE(&server.clients, client, queue);
-	TAILQ_INSERT_TAIL(&server.clients, client, queue);
-	for (oldest = TAILQ_FIRST(&server.clients);
-	     oldest != client && (server.count > CLIENTS_MAX || server.buffered > BUFFERED_MAX);
+	TAILQ_REMOVE(&server->clients, client, queue);
+	TAILQ_INSERT_TAIL(&server->clients, client, queue);
+	for (oldest = TAILQ_FIRST(&server->clients);
+	     oldest != client && (server->count > CLIENTS_MAX || server->buffered > BUFFERED_MAX);
 	     oldest = next) {
 		next = TAILQ_NEXT(oldest, queue);
 		drop(oldest);
@@ -71,7 +76,7 @@ static void send_more(struct watch *watch)
 	if (sent > 0)
 		client->sent += sent;
 	if (client->sent == client->size || (sent < 0 && errno != EAGAIN) ||
-	    loop_watch(watch, EPOLLOUT, &err))
+	    loop_watch(client->server->api->loop, watch, EPOLLOUT, &err))
 		drop(client);
 	else
 		made_progress(client);
@@ -88,19 +93,20 @@ static void reply(struct client *client, char *text)
 
 static void answer(struct client *client, size_t size)
 {
-	const struct service *service = server.service;
+	struct server *server = client->server;
+	const struct service *service = server->service;
 	char *text = request_answer(service, client->data, size);
 	struct error err;
 
 	if (service->defer &&
 	    service->defer(service->context, client->watch.fd, client->data, size)) {
 		free(text);
-		loop_unwatch(&client->watch);
+		loop_unwatch(server->api->loop, &client->watch);
 		client->watch.fd = -1;
 		drop(client);
 	} else if (text) {
 		reply(client, text);
-	} else if (events_subscribe(client->watch.fd, &err)) {
+	} else if (events_subscribe(server->api->events, client->watch.fd, &err)) {
 		reply(client, request_refuse(&err, NO_COMMAND));
 	} else {
 		client->watch.fd = -1;
@@ -139,6 +145,7 @@ static void receive_more(struct watch *watch)
 
 static void accept_client(struct watch *watch)
 {
+	struct server *server = container_of(watch, struct server, watch);
 	int fd = accept4(watch->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
 	struct ucred peer = { .uid = -1 };
 	socklen_t size = sizeof(peer);
@@ -148,30 +155,34 @@ static void accept_client(struct watch *watch)
 	if (fd < 0)
 		return;
 	client = xcalloc(1, sizeof(*client));
+	client->server = server;
 	client->watch = (struct watch){ fd, receive_more };
-	TAILQ_INSERT_TAIL(&server.clients, client, queue);
-	server.count++;
+	TAILQ_INSERT_TAIL(&server->clients, client, queue);
+	server->count++;
 	getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &size);
-	if (peer.uid != 0 || loop_watch(&client->watch, EPOLLIN, &err))
+	if (peer.uid != 0 || loop_watch(server->api->loop, &client->watch, EPOLLIN, &err))
 		drop(client);
 	else
 		made_progress(client);
 }
 
-int server_start(const char *fabric, const struct service *service, struct error *err)
+int server_start(struct api *api, const struct service *service, struct error *err)
 {
 	struct sockaddr_un address;
+	struct server *server;
 
-	if (control_address(fabric, &address, err))
+	if (control_address(api->fabric, &address, err))
 		return -1;
-	server.service = service;
-	TAILQ_INIT(&server.clients);
-	server.watch.ready = accept_client;
-	server.watch.fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+	server = xcalloc(1, sizeof(*server));
+	server->api = api;
+	server->service = service;
+	TAILQ_INIT(&server->clients);
+	server->watch.ready = accept_client;
+	server->watch.fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 	unlink(address.sun_path);
-	if (server.watch.fd < 0 ||
-	    bind(server.watch.fd, (struct sockaddr *)&address, sizeof(address)) ||
-	    listen(server.watch.fd, SOMAXCONN))
+	if (server->watch.fd < 0 ||
+	    bind(server->watch.fd, (struct sockaddr *)&address, sizeof(address)) ||
+	    listen(server->watch.fd, SOMAXCONN))
 		return fail_errno(err, errno, "cannot listen on %s", address.sun_path);
-	return loop_watch(&server.watch, EPOLLIN, err);
+	return loop_watch(server->api->loop, &server->watch, EPOLLIN, err);
 }

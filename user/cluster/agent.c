@@ -122,8 +122,8 @@ static int replace_dataplane(struct cluster *cluster, struct view *view, struct 
 	model_queue_all(&cluster->model, AGENT);
 	if (!cluster->config.dev)
 		return 0;
-	cluster->hold =
-		hold_start(cluster->dataplane, view->topo->hosts, senders_ask, cluster, err);
+	cluster->hold = hold_start(cluster->api->loop, cluster->dataplane, view->topo->hosts,
+				   senders_ask, cluster, err);
 	return cluster->hold ? 0 : -1;
 }
 

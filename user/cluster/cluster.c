@@ -129,10 +129,10 @@ static int open_store(struct error *err)
 
 	model_init(&self.model);
 	if (config->etcd)
-		self.model.kv = kv_open_etcd(&etcd, self.fabric, &reader, err);
+		self.model.kv = kv_open_etcd(self.api->loop, &etcd, self.fabric, &reader, err);
 	else
-		self.model.kv =
-			kv_open_sqlite(state_path(self.fabric, STORE_FILE).text, &reader, err);
+		self.model.kv = kv_open_sqlite(
+			self.api->loop, state_path(self.fabric, STORE_FILE).text, &reader, err);
 	return self.model.kv ? 0 : -1;
 }
 
@@ -147,7 +147,7 @@ static int await(bool (*done)(void), struct error *err)
 			*err = trouble->status ? *trouble : self.trouble;
 			return -1;
 		}
-		if (clock_ms() > deadline || !loop_run_until(clock_ms() + TICK_MS))
+		if (clock_ms() > deadline || !loop_run_until(self.api->loop, clock_ms() + TICK_MS))
 			return fail(
 				err,
 				"the cluster has not taken this machine in; see host show on another");
@@ -254,18 +254,21 @@ static void start_again(struct error *outcome)
 			  name, err.text);
 }
 
-int cluster_start(const char *fabric, struct error *outcome)
+int cluster_start(struct api *api, struct error *outcome)
 {
+	const char *fabric = api->fabric;
 	bool first = access(state_path(fabric, ENROLLED_FILE).text, F_OK);
 
+	self.api = api;
 	self.fabric = fabric;
 	self.wake = (struct watch){ eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), woken };
 	self.tick.ready = tick;
 	self.alarm.ready = alarmed;
 	if (machine_config_load(fabric, &self.config, outcome) || heartbeat_open(&self, outcome) ||
 	    devices_open(fabric, &self.config, &self.devices, outcome) ||
-	    loop_watch(&self.wake, EPOLLIN, outcome) || loop_every(&self.tick, TICK_MS, outcome) ||
-	    loop_timer(&self.alarm, outcome) || open_store(outcome) ||
+	    loop_watch(self.api->loop, &self.wake, EPOLLIN, outcome) ||
+	    loop_every(self.api->loop, &self.tick, TICK_MS, outcome) ||
+	    loop_timer(self.api->loop, &self.alarm, outcome) || open_store(outcome) ||
 	    (first && start_first(outcome)) || jobs_serve(&self, outcome))
 		return -1;
 	error_set(outcome, 0, 0, "%s runs in fabric %s with inserter %s and store %s",

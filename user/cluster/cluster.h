@@ -11,7 +11,7 @@
 #include "api/group_change.h"
 #include "edge/hold.h"
 #include "edge/listener.h"
-#include "util/loop.h"
+#include "api/api.h"
 #include "api/request.h"
 
 /* Groups that a machine's kernel can receive, and as many that it can send to. */
@@ -28,6 +28,7 @@ struct endpoint {
 };
 
 struct cluster {
+	struct api *api;
 	const char *fabric;
 	struct machine_config config;
 	struct devices devices;

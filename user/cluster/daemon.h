@@ -3,12 +3,13 @@
 #ifndef SRMCAST_CLUSTER_DAEMON_H
 #define SRMCAST_CLUSTER_DAEMON_H
 
+#include "api/api.h"
 #include "util/base.h"
 
 /*
  * Serve, once the kernel is in line with the store, or the store has proved out of reach. On
  * success too, @outcome says what the user is to be told.
  */
-int cluster_start(const char *fabric, struct error *outcome);
+int cluster_start(struct api *api, struct error *outcome);
 
 #endif

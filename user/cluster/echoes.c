@@ -94,7 +94,7 @@ static int start_listening(const struct cluster *cluster, struct echo *echo, str
 	sockets++;
 	return probe_bind_listener(&echo->probes, echo->socket.fd, err)		      ?:
 		       probe_join(&echo->probes, echo->socket.fd, ifindex, NULL, err) ?:
-		       loop_watch(&echo->socket, EPOLLIN, err);
+		       loop_watch(cluster->api->loop, &echo->socket, EPOLLIN, err);
 }
 
 static int start_tracing(const struct cluster *cluster, struct echo *echo, struct error *err)

@@ -84,7 +84,7 @@ const struct kv_item *election_step(struct cluster *cluster)
 	if (leader && leader->created != term) {
 		term = leader->created;
 		log_line("%s leads", name);
-		event_emit("leader", NULL, json_pack("{ss}", "node", name),
+		event_emit(cluster->api->events, "leader", NULL, json_pack("{ss}", "node", name),
 			   "it is the oldest candidate");
 	}
 	return leader && leader->lease == lease ? leader : NULL;

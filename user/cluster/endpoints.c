@@ -54,12 +54,14 @@ static void changed(void *data, const struct in6_addr *group, const struct sourc
 	endpoints_set_joined(channel, endpoint->config.slot, member);
 	channel_queue(&endpoint->cluster->model, channel, AGENT);
 	cluster_wake(endpoint->cluster);
-	event_emit(member ? "join" : "leave", &id, describe(endpoint), "%s", reason);
+	event_emit(endpoint->cluster->api->events, member ? "join" : "leave", &id,
+		   describe(endpoint), "%s", reason);
 }
 
 static void limited(void *endpoint, const char *reason)
 {
-	event_emit("limit", NULL, describe(endpoint), "%s", reason);
+	event_emit(((struct endpoint *)endpoint)->cluster->api->events, "limit", NULL,
+		   describe(endpoint), "%s", reason);
 }
 
 static int listen_on(struct endpoint *endpoint, u32 ifindex, struct error *err)
@@ -68,7 +70,7 @@ static int listen_on(struct endpoint *endpoint, u32 ifindex, struct error *err)
 	struct cluster *cluster = endpoint->cluster;
 	struct channel *channel;
 
-	endpoint->listener = listener_start(cluster->devices.netns, ifindex,
+	endpoint->listener = listener_start(cluster->api->loop, cluster->devices.netns, ifindex,
 					    &querier_config_default, &ops, endpoint, err);
 	if (!endpoint->listener)
 		return -1;

@@ -189,7 +189,7 @@ static void tick(struct watch *watch)
 	etcd_finish_commits(etcd);
 }
 
-struct kv *kv_open_etcd(const struct etcd_config *config, const char *fabric,
+struct kv *kv_open_etcd(struct loop *loop, const struct etcd_config *config, const char *fabric,
 			const struct kv_reader *reader, struct error *err)
 {
 	static struct etcd etcd;
@@ -200,8 +200,8 @@ struct kv *kv_open_etcd(const struct etcd_config *config, const char *fabric,
 	etcd.heard_at = clock_ms();
 	etcd.tick.ready = tick;
 	TAILQ_INIT(&etcd.unseen);
-	etcd.http = http_new(config, err);
-	if (!etcd.http || loop_every(&etcd.tick, TICK_MS, err))
+	etcd.http = http_new(loop, config, err);
+	if (!etcd.http || loop_every(loop, &etcd.tick, TICK_MS, err))
 		return NULL;
 	return &etcd.kv;
 }

@@ -114,7 +114,8 @@ int heartbeat_open(struct cluster *cluster, struct error *err)
 	u64 token;
 	int error;
 
-	if (fd < 0 || pidfile_bind(fd, (struct sockaddr *)&address, sizeof(address)))
+	if (fd < 0 || pidfile_bind(cluster->api->predecessor, fd, (struct sockaddr *)&address,
+				   sizeof(address)))
 		return fail_errno(err, errno, "cannot listen for heartbeats on %s, UDP port %d",
 				  cluster->config.address, HEARTBEAT_PORT);
 	if (getrandom(&token, sizeof(token), 0) != sizeof(token))
@@ -128,7 +129,7 @@ int heartbeat_open(struct cluster *cluster, struct error *err)
 	error = pthread_create(&thread, NULL, send_beats, NULL);
 	if (error)
 		return fail_errno(err, error, "cannot start a thread");
-	return loop_watch(&heart.socket, EPOLLIN, err);
+	return loop_watch(cluster->api->loop, &heart.socket, EPOLLIN, err);
 }
 
 void heartbeat_assign(json_t *watchers, json_t *wards)

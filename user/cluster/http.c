@@ -304,7 +304,7 @@ static void read_urls(struct http *http)
 	free(list);
 }
 
-struct http *http_new(const struct etcd_config *config, struct error *err)
+struct http *http_new(struct loop *loop, const struct etcd_config *config, struct error *err)
 {
 	struct http *http = xcalloc(1, sizeof(*http));
 
@@ -312,7 +312,8 @@ struct http *http_new(const struct etcd_config *config, struct error *err)
 	http->sockets = (struct watch){ epoll_create1(EPOLL_CLOEXEC), sockets_ready };
 	http->timer = (struct watch){ timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC | TFD_NONBLOCK),
 				      timer_ready };
-	if (loop_watch(&http->sockets, EPOLLIN, err) || loop_watch(&http->timer, EPOLLIN, err)) {
+	if (loop_watch(loop, &http->sockets, EPOLLIN, err) ||
+	    loop_watch(loop, &http->timer, EPOLLIN, err)) {
 		free(http);
 		return NULL;
 	}

@@ -5,7 +5,7 @@
 
 #include <jansson.h>
 
-#include "util/base.h"
+#include "util/loop.h"
 
 struct etcd_config {
 	const char *urls; /* separated by commas */
@@ -30,7 +30,7 @@ struct http_request {
 /* What done() gets, by this address, if asking for less might work. */
 extern const struct error http_too_long;
 
-struct http *http_new(const struct etcd_config *config, struct error *err);
+struct http *http_new(struct loop *loop, const struct etcd_config *config, struct error *err);
 
 /*
  * All calls go to one member. When that fails one of them, the client turns to the next and ends

@@ -234,6 +234,6 @@ static void abandon(void *cluster UNUSED)
 int jobs_serve(struct cluster *cluster, struct error *err)
 {
 	service = (struct service){ cluster_commands, cluster, .abandon = abandon, .defer = defer };
-	return metrics_start(&(struct listen_address){}, cluster->fabric, &service, err) ?:
-		       server_start(cluster->fabric, &service, err);
+	return metrics_start(cluster->api, &(struct listen_address){}, &service, err) ?:
+		       server_start(cluster->api, &service, err);
 }

@@ -69,8 +69,9 @@ struct kv {
 	struct error trouble; /* its status is 0 while the store is in reach */
 };
 
-struct kv *kv_open_sqlite(const char *path, const struct kv_reader *reader, struct error *err);
-struct kv *kv_open_etcd(const struct etcd_config *config, const char *fabric,
+struct kv *kv_open_sqlite(struct loop *loop, const char *path, const struct kv_reader *reader,
+			  struct error *err);
+struct kv *kv_open_etcd(struct loop *loop, const struct etcd_config *config, const char *fabric,
 			const struct kv_reader *reader, struct error *err);
 
 const struct kv_item *kv_get(const struct kv *kv, const char *key);

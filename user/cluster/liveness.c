@@ -96,7 +96,7 @@ static void assign_heartbeats(const struct ring *ring, const char *self)
 	heartbeat_assign(watchers, wards);
 }
 
-static bool note(json_t *into, const char *name, enum liveness liveness)
+static bool note(struct cluster *cluster, json_t *into, const char *name, enum liveness liveness)
 {
 	static const char *const reasons[] = { "it holds no lease", "its heartbeats have stopped",
 					       "it holds a lease and is heard" };
@@ -107,7 +107,7 @@ static bool note(json_t *into, const char *name, enum liveness liveness)
 		return false;
 	}
 	json_object_set_new(into, name, json_pack("[iI]", liveness, (json_int_t)clock_ms()));
-	event_emit("host", NULL,
+	event_emit(cluster->api->events, "host", NULL,
 		   json_pack("{ss ss}", "node", name, "state", liveness_name(liveness)), "%s",
 		   reasons[liveness]);
 	if (old)
@@ -124,10 +124,10 @@ bool liveness_step(struct cluster *cluster)
 	const char *name;
 
 	for (u32 at = 0; at < ring.count; at++)
-		changed |= note(new, ring.name[at], judge(model, &ring, at));
+		changed |= note(cluster, new, ring.name[at], judge(model, &ring, at));
 	json_object_foreach(model_config(model, "host"), name, record) {
 		if (!json_object_get(new, name))
-			changed |= note(new, name, ABSENT);
+			changed |= note(cluster, new, name, ABSENT);
 	}
 	assign_heartbeats(&ring, cluster->config.name);
 	free(ring.name);

@@ -140,7 +140,7 @@ static void ask(const char *socket)
 		lldp.child = 0;
 		close(ends[0]);
 		note_trouble(silent);
-	} else if (loop_watch(&lldp.pipe, EPOLLIN, &err)) {
+	} else if (loop_watch(lldp.cluster->api->loop, &lldp.pipe, EPOLLIN, &err)) {
 		finish();
 	}
 }

@@ -33,7 +33,8 @@ bool quota_admits(struct quota *quota, const struct cluster *cluster, const stru
 		return true;
 	if (clock_ms() >= quota->quiet_until) {
 		quota->quiet_until = clock_ms() + COMPLAINT_GAP_MS;
-		event_emit("limit", group, json_pack("{ss}", "node", cluster->config.name),
+		event_emit(cluster->api->events, "limit", group,
+			   json_pack("{ss}", "node", cluster->config.name),
 			   "%s %s %u learned groups, which is the limit",
 			   own ? "its tenant here" : "this machine", quota->verb,
 			   own ? quota->tenant_max : MACHINE_GROUPS_MAX);

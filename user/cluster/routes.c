@@ -102,15 +102,16 @@ static int hold(struct cluster *cluster, struct route *route, struct error *err)
 	return 0;
 }
 
-static void tell(const struct channel *channel, const struct route *route)
+static void tell(struct cluster *cluster, const struct channel *channel, const struct route *route)
 {
 	json_t *details;
 
-	if (!events_wanted())
+	if (!events_wanted(cluster->api->events))
 		return;
 	details = json_pack("{ss}", "source", route->source);
 	report_plan(details, &route->plan);
-	event_emit("plan", &channel->id, details, "the machines on its way have confirmed it");
+	event_emit(cluster->api->events, "plan", &channel->id, details,
+		   "the machines on its way have confirmed it");
 }
 
 static int use(struct cluster *cluster, struct channel *channel, const struct route *route,
@@ -126,7 +127,7 @@ static int use(struct cluster *cluster, struct channel *channel, const struct ro
 		if (cluster->hold)
 			hold_release(cluster->hold, &channel->id, cluster->node);
 		if (route->serial != channel->in_force)
-			tell(channel, route);
+			tell(cluster, channel, route);
 	}
 	channel->plan_set = route;
 	channel->in_force = route ? route->serial : 0;

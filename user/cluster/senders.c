@@ -57,7 +57,7 @@ void senders_expire(struct cluster *cluster)
 			channel->sends = false;
 			quota_count(&quota, channel->id.tenant, -1);
 			channel_queue(&cluster->model, channel, AGENT);
-			event_emit("idle", &channel->id,
+			event_emit(cluster->api->events, "idle", &channel->id,
 				   json_pack("{ss}", "source", cluster->config.name),
 				   "it has sent nothing for %d s", IDLE_MS / 1000);
 		}

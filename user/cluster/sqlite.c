@@ -185,14 +185,15 @@ static int open_file(struct store *store, struct error *err)
 	return sql_script(store, schema, err);
 }
 
-struct kv *kv_open_sqlite(const char *path, const struct kv_reader *reader, struct error *err)
+struct kv *kv_open_sqlite(struct loop *loop, const char *path, const struct kv_reader *reader,
+			  struct error *err)
 {
 	static struct sqlite_kv self;
 
 	self.kv = (struct kv){ "sqlite", commit, campaign, *reader, .lease = ONLY_LEASE };
 	self.store.path = xasprintf("%s", path);
 	self.wake = (struct watch){ eventfd(1, EFD_CLOEXEC | EFD_NONBLOCK), wake };
-	if (open_file(&self.store, err) || loop_watch(&self.wake, EPOLLIN, err))
+	if (open_file(&self.store, err) || loop_watch(loop, &self.wake, EPOLLIN, err))
 		return NULL;
 	return &self.kv;
 }

@@ -33,6 +33,7 @@ struct hold {
 	void *data;
 	void *senders; /* a tsearch() tree */
 	TAILQ_HEAD(, sender) by_age;
+	struct loop *loop;
 	u32 hosts;
 	struct account account[];
 };
@@ -156,8 +157,8 @@ static void time_out(struct watch *watch)
 	loop_timer_set(watch, give_up(container_of(watch, struct hold, timer), clock_ms()));
 }
 
-struct hold *hold_start(struct dataplane *dataplane, u32 hosts, hold_ask_t ask, void *data,
-			struct error *err)
+struct hold *hold_start(struct loop *loop, struct dataplane *dataplane, u32 hosts, hold_ask_t ask,
+			void *data, struct error *err)
 {
 	struct hold *hold = xcalloc(1, sizeof(*hold) + hosts * sizeof(hold->account[0]));
 
@@ -166,9 +167,11 @@ struct hold *hold_start(struct dataplane *dataplane, u32 hosts, hold_ask_t ask, 
 			       dataplane,
 			       ask,
 			       data,
+			       .loop = loop,
 			       .hosts = hosts };
 	TAILQ_INIT(&hold->by_age);
-	if (!loop_timer(&hold->timer, err) && !loop_watch(&hold->misses, EPOLLIN, err))
+	if (!loop_timer(hold->loop, &hold->timer, err) &&
+	    !loop_watch(hold->loop, &hold->misses, EPOLLIN, err))
 		return hold;
 	hold_stop(hold);
 	return NULL;
@@ -177,7 +180,7 @@ struct hold *hold_start(struct dataplane *dataplane, u32 hosts, hold_ask_t ask, 
 void hold_stop(struct hold *hold)
 {
 	give_up(hold, NEVER);
-	loop_unwatch(&hold->misses);
+	loop_unwatch(hold->loop, &hold->misses);
 	if (hold->timer.fd >= 0)
 		close(hold->timer.fd);
 	free(hold);

@@ -4,6 +4,7 @@
 #define SRMCAST_EDGE_HOLD_H
 
 #include "dataplane/dataplane.h"
+#include "util/loop.h"
 
 #define HOLD_HOST_BYTES (4U << 20)
 #define HOLD_MS 2000
@@ -25,8 +26,8 @@ struct hold_stats {
 struct hold;
 
 /* Read the dataplane's misses from the event loop. Hosts are numbered below @hosts. */
-struct hold *hold_start(struct dataplane *dataplane, u32 hosts, hold_ask_t ask, void *data,
-			struct error *err);
+struct hold *hold_start(struct loop *loop, struct dataplane *dataplane, u32 hosts, hold_ask_t ask,
+			void *data, struct error *err);
 void hold_stop(struct hold *hold);
 
 /* Send what is kept of this sender's, if anything. Call it right after setting the plan. */

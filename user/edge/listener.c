@@ -33,6 +33,7 @@ struct tap {
 struct listener {
 	struct tap tap[ARRAY_SIZE(protocols)];
 	struct watch timer;
+	struct loop *loop;
 	struct querier *querier;
 	const struct listener_ops *ops;
 	void *data;
@@ -96,7 +97,8 @@ static void pause_until(struct listener *listener, u64 when)
 
 	listener->resume_at = when;
 	for (size_t i = 0; i < ARRAY_SIZE(protocols); i++)
-		loop_watch(&listener->tap[i].watch, when == NEVER ? EPOLLIN : 0, &err);
+		loop_watch(listener->loop, &listener->tap[i].watch, when == NEVER ? EPOLLIN : 0,
+			   &err);
 }
 
 /* Returns whether there were any since the last call. */
@@ -172,7 +174,7 @@ static int open_tap(struct tap *tap, const struct protocol *protocol, struct err
 	    bind(fd, (struct sockaddr *)&at, sizeof(at)))
 		return fail_errno(err, errno, "cannot listen for IGMP and MLD");
 	setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &(int){ BUFFER_BYTES }, sizeof(int));
-	return loop_watch(&tap->watch, EPOLLIN, err);
+	return loop_watch(tap->listener->loop, &tap->watch, EPOLLIN, err);
 }
 
 static int open_taps(struct listener *listener, int netns, struct error *err)
@@ -187,8 +189,9 @@ static int open_taps(struct listener *listener, int netns, struct error *err)
 	return result;
 }
 
-struct listener *listener_start(int netns, u32 ifindex, const struct querier_config *config,
-				const struct listener_ops *ops, void *data, struct error *err)
+struct listener *listener_start(struct loop *loop, int netns, u32 ifindex,
+				const struct querier_config *config, const struct listener_ops *ops,
+				void *data, struct error *err)
 {
 	static const struct querier_ops querier_ops = { changed, send_query };
 	struct listener *listener = xcalloc(1, sizeof(*listener));
@@ -196,13 +199,14 @@ struct listener *listener_start(int netns, u32 ifindex, const struct querier_con
 	*listener = (struct listener){ .timer = { -1, tick },
 				       .querier = querier_new(config, &querier_ops, listener,
 							      clock_ms()),
+				       .loop = loop,
 				       .ops = ops,
 				       .data = data,
 				       .ifindex = ifindex,
 				       .resume_at = NEVER };
 	for (size_t i = 0; i < ARRAY_SIZE(protocols); i++)
 		listener->tap[i] = (struct tap){ { -1, receive }, listener };
-	if (open_taps(listener, netns, err) || loop_timer(&listener->timer, err)) {
+	if (open_taps(listener, netns, err) || loop_timer(listener->loop, &listener->timer, err)) {
 		listener_stop(listener);
 		return NULL;
 	}

@@ -4,6 +4,7 @@
 #define SRMCAST_EDGE_LISTENER_H
 
 #include "membership/querier.h"
+#include "util/loop.h"
 
 struct listener_ops {
 	/* As in struct querier_ops. */
@@ -18,8 +19,9 @@ struct listener_ops {
 struct listener;
 
 /* Listen from the event loop. @ops must last, and none of them may stop this listener. */
-struct listener *listener_start(int netns, u32 ifindex, const struct querier_config *config,
-				const struct listener_ops *ops, void *data, struct error *err);
+struct listener *listener_start(struct loop *loop, int netns, u32 ifindex,
+				const struct querier_config *config, const struct listener_ops *ops,
+				void *data, struct error *err);
 void listener_stop(struct listener *listener);
 
 /* See querier_ask() and querier_restore(). A listener asks nothing until its first interval. */

@@ -245,7 +245,7 @@ int adapt_start(struct daemon *daemon, struct error *err)
 	if (!daemon_autonomy(daemon)->adapt || daemon->lab.config.dataplane.routed)
 		return 0;
 	daemon->load->timer.ready = tick;
-	if (loop_timer(&daemon->load->timer, err))
+	if (loop_timer(daemon->api->loop, &daemon->load->timer, err))
 		return -1;
 	loop_timer_set(&daemon->load->timer, clock_ms());
 	return 0;

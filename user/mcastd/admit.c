@@ -92,6 +92,7 @@ int admit_start(struct daemon *daemon, struct error *err)
 	u32 hosts = daemon->topo->hosts;
 
 	daemon->admission = xcalloc(1, sizeof(struct admission) + hosts * sizeof(struct bucket));
-	daemon->admission->hold = hold_start(daemon->dataplane, hosts, missed, daemon, err);
+	daemon->admission->hold =
+		hold_start(daemon->api->loop, daemon->dataplane, hosts, missed, daemon, err);
 	return daemon->admission->hold ? 0 : -1;
 }

@@ -66,7 +66,7 @@ static void note_link(u32 node, u32 port, struct change *change)
 	change->returned |= !dead;
 	if (!dead && !topo_forwards(topo, MIN(node, link->peer)))
 		learn_ask(daemon, MIN(node, link->peer));
-	event_emit(dead ? "link_down" : "link_up", NULL,
+	event_emit(daemon->api->events, dead ? "link_down" : "link_up", NULL,
 		   json_pack("{ss ss}", "a", topo->name[MIN(node, link->peer)], "b",
 			     topo->name[MAX(node, link->peer)]),
 		   "%s", dead ? "it has no carrier" : "both ends have a carrier");
@@ -174,7 +174,8 @@ static int watch_node(u32 node, struct error *err)
 	if (!socket)
 		return -1;
 	*carrier = (struct carrier){ { mnl_socket_get_fd(socket), changed }, node };
-	return loop_watch(&carrier->watch, EPOLLIN, err) ?: look(carrier, err);
+	return loop_watch(fabric.daemon->api->loop, &carrier->watch, EPOLLIN, err) ?:
+		       look(carrier, err);
 }
 
 int carrier_watch(struct daemon *daemon, struct error *err)
@@ -187,7 +188,7 @@ int carrier_watch(struct daemon *daemon, struct error *err)
 	fabric.carrier = xcalloc(nodes, sizeof(*fabric.carrier));
 	fabric.dead = xcalloc(nodes, sizeof(*fabric.dead));
 	fabric.mender.ready = mend;
-	if (loop_timer(&fabric.mender, err))
+	if (loop_timer(fabric.daemon->api->loop, &fabric.mender, err))
 		return -1;
 	for (u32 node = 0; node < nodes; node++) {
 		if (watch_node(node, err))

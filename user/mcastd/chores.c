@@ -109,7 +109,7 @@ void chores_trouble(struct daemon *daemon, const struct group_id *group, const s
 {
 	u64 now = clock_ms();
 
-	event_emit("error", group, NULL, "%s", err->text);
+	event_emit(daemon->api->events, "error", group, NULL, "%s", err->text);
 	if (now - daemon->chores->logged_at < LOG_GAP_MS)
 		return;
 	daemon->chores->logged_at = now;
@@ -207,5 +207,6 @@ int chores_start(struct daemon *daemon, struct error *err)
 	chores->timer.ready = take_turn;
 	chores->review.ready = start_review;
 	chores->armed_for = NEVER;
-	return loop_timer(&chores->timer, err) ?: loop_every(&chores->review, period, err);
+	return loop_timer(daemon->api->loop, &chores->timer, err) ?:
+		       loop_every(daemon->api->loop, &chores->review, period, err);
 }

@@ -76,6 +76,6 @@ int commands_serve(struct daemon *daemon, struct error *err)
 
 	service.context = daemon;
 	transaction.daemon = daemon;
-	return metrics_start(&daemon->lab.config.metrics, daemon->lab.fabric, &service, err) ?:
-		       server_start(daemon->lab.fabric, &service, err);
+	return metrics_start(daemon->api, &daemon->lab.config.metrics, &service, err) ?:
+		       server_start(daemon->api, &service, err);
 }

@@ -125,15 +125,16 @@ static int take_over(struct daemon *daemon, struct error *err)
 	    transaction_plan_missing(daemon, err))
 		return -1;
 	if (!daemon->lab.fresh)
-		loop_run_until(clock_ms() + ANSWERS_MS);
+		loop_run_until(daemon->api->loop, clock_ms() + ANSWERS_MS);
 	return dataplane_start(daemon->dataplane, err);
 }
 
-int daemon_start(struct daemon *daemon, const char *fabric, struct error *err)
+int daemon_start(struct daemon *daemon, struct api *api, struct error *err)
 {
 	const struct dataplane_config *config = &daemon->lab.config.dataplane;
 
-	if (load_lab(daemon, fabric, err) || check_learned_scheme(daemon, err) ||
+	daemon->api = api;
+	if (load_lab(daemon, api->fabric, err) || check_learned_scheme(daemon, err) ||
 	    lab_ensure(&daemon->lab, err))
 		return -1;
 	daemon->dataplane = dataplane_open(&daemon->lab.site, daemon->fabric, config, err);
@@ -148,5 +149,5 @@ int daemon_start(struct daemon *daemon, const char *fabric, struct error *err)
 		return -1;
 
 	daemon->housekeeping.ready = keep_house;
-	return loop_every(&daemon->housekeeping, HOUSEKEEPING_MS, err);
+	return loop_every(daemon->api->loop, &daemon->housekeeping, HOUSEKEEPING_MS, err);
 }

@@ -3,7 +3,7 @@
 #ifndef SRMCAST_MCASTD_DAEMON_H
 #define SRMCAST_MCASTD_DAEMON_H
 
-#include "util/loop.h"
+#include "api/api.h"
 #include "lab/lab.h"
 #include "scheme/planner.h"
 #include "lab/store.h"
@@ -15,6 +15,7 @@ struct usage {
 };
 
 struct daemon {
+	struct api *api;
 	struct store *store;
 	struct topo *topo;
 	struct fabric *fabric;
@@ -36,7 +37,7 @@ struct daemon {
 };
 
 /* Bring the kernel into line with the store, under traffic if there is any. */
-int daemon_start(struct daemon *daemon, const char *fabric, struct error *err);
+int daemon_start(struct daemon *daemon, struct api *api, struct error *err);
 
 struct group *daemon_group(const struct daemon *daemon, const struct group_id *id);
 

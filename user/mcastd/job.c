@@ -202,11 +202,12 @@ bool job_install(struct job *job, struct plan *plan, const char *event, const ch
 	} else {
 		chores_trouble(job->daemon, &job->group->id, &err);
 	}
-	if (done && event && events_wanted()) {
+	if (done && event && events_wanted(job->daemon->api->events)) {
 		va_start(args, reason);
 		vsnprintf(err.text, sizeof(err.text), reason, args);
 		va_end(args);
-		event_emit(event, &job->group->id, describe(job, plan), "%s", err.text);
+		event_emit(job->daemon->api->events, event, &job->group->id, describe(job, plan),
+			   "%s", err.text);
 	}
 	plan_free(plan);
 	return done;

@@ -69,7 +69,7 @@ static void limited(void *data, const char *reason)
 {
 	const struct learner *learner = data;
 
-	event_emit("limit", NULL,
+	event_emit(learner->daemon->api->events, "limit", NULL,
 		   json_pack("{ss}", "host", learner->daemon->topo->name[learner->host]), "%s",
 		   reason);
 }
@@ -186,8 +186,9 @@ static void changed(void *data, const struct in6_addr *address, const struct sou
 			     "the map of memberships is full; raise map-size in lab up");
 		return;
 	}
-	if (events_wanted())
-		event_emit(!member ? "leave" :
+	if (events_wanted(learner->daemon->api->events))
+		event_emit(learner->daemon->api->events,
+			   !member ? "leave" :
 			   was	   ? "filter" :
 				     "join",
 			   &id, learn_report_filter(daemon->topo, &filter), "%s", reason);
@@ -261,7 +262,8 @@ static int listen_to(struct learner *learner, struct error *err)
 	if (!ifindex)
 		return 0;
 	config.interval_s = daemon_autonomy(learner->daemon)->query_interval;
-	learner->listener = listener_start(netns, ifindex, &config, &ops, learner, err);
+	learner->listener = listener_start(learner->daemon->api->loop, netns, ifindex, &config,
+					   &ops, learner, err);
 	return learner->listener ? 0 : -1;
 }
 

@@ -12,7 +12,6 @@
 #include "api/pidfile.h"
 #include "mcastd/chores.h"
 #include "mcastd/commands.h"
-#include "api/metrics.h"
 #include "util/paths.h"
 
 static const char usage[] =
@@ -26,6 +25,7 @@ static const char usage[] =
 struct options {
 	const char *fabric;
 	bool foreground;
+	struct listen_address metrics;
 };
 
 static int parse_options(int argc, char **argv, struct options *options, struct error *err)
@@ -48,7 +48,7 @@ static int parse_options(int argc, char **argv, struct options *options, struct 
 		} else if (option == 'F') {
 			options->foreground = true;
 		} else if (option == 'm') {
-			if (metrics_override(optarg, err))
+			if (keyword_listen_address(NULL, optarg, &options->metrics, err))
 				return -1;
 		} else if (option == 'h' || option == 'V') {
 			fputs(option == 'h' ? usage : "mcastd " SRMCAST_VERSION "\n", stdout);
@@ -165,16 +165,21 @@ static int detach(const char *fabric, struct error *err)
 	return ends[1];
 }
 
-static int start(struct daemon *daemon, const char *fabric, struct error *outcome)
+static int start(struct daemon *daemon, struct api *api, struct error *outcome)
 {
+	const char *fabric = api->fabric;
 	const char *why;
 	u32 inserter;
 
-	if (pidfile_claim(fabric, outcome) || loop_init(outcome))
+	if (pidfile_claim(fabric, &api->predecessor, outcome))
 		return -1;
+	api->loop = loop_new(outcome);
+	if (!api->loop)
+		return -1;
+	api->events = events_new(api->loop);
 	if (fabric_is_machine(fabric))
-		return cluster_start(fabric, outcome);
-	if (daemon_start(daemon, fabric, outcome) || commands_serve(daemon, outcome))
+		return cluster_start(api, outcome);
+	if (daemon_start(daemon, api, outcome) || commands_serve(daemon, outcome))
 		return -1;
 	inserter = dataplane_inserter(daemon->dataplane, &why);
 	error_set(outcome, 0, 0, "lab %s runs with datapath %s and inserter %s%s%s", fabric,
@@ -186,7 +191,8 @@ static int start(struct daemon *daemon, const char *fabric, struct error *outcom
 int main(int argc, char **argv)
 {
 	struct options options = { .fabric = FABRIC_DEFAULT };
-	static struct daemon daemon;
+	struct daemon daemon = {};
+	struct api api;
 	struct error outcome;
 	int parent = -1;
 
@@ -200,7 +206,8 @@ int main(int argc, char **argv)
 			return tell(&outcome);
 	}
 
-	start(&daemon, options.fabric, &outcome);
+	api = (struct api){ options.fabric, .metrics = options.metrics };
+	start(&daemon, &api, &outcome);
 	if (parent < 0) {
 		tell(&outcome);
 	} else {
@@ -214,7 +221,7 @@ int main(int argc, char **argv)
 	if (options.foreground)
 		tell_systemd();
 
-	loop_run();
+	loop_run(api.loop);
 	if (daemon.store) {
 		chores_flush(&daemon);
 		store_close(daemon.store);

@@ -96,7 +96,7 @@ static int start(struct daemon *daemon, u64 token, struct error *err)
 		return fail(err, "another trace is running; try again, in %d seconds at the most",
 			    TRACE_MS / 1000);
 	trace.timer.ready = expire;
-	if (!trace.dataplane && loop_timer(&trace.timer, err))
+	if (!trace.dataplane && loop_timer(daemon->api->loop, &trace.timer, err))
 		return -1;
 	trace.dataplane = daemon->dataplane;
 	loss_watch_end(&trace.losses); /* of a trace that failed or was abandoned */

@@ -249,8 +249,8 @@ static void adopt(struct daemon *daemon, struct edit *edit)
 			   edit->old && (!edit->old->learned || edit->new->learned) ? "changed" :
 										      "added";
 
-	if (events_wanted())
-		event_emit("group", &edit->id,
+	if (events_wanted(daemon->api->events))
+		event_emit(daemon->api->events, "group", &edit->id,
 			   json_pack("{so}", "members",
 				     report_hosts(daemon->topo, &or_none(edit->new)->members)),
 			   "%s by a command", what);

@@ -190,8 +190,8 @@ static bool expire(struct daemon *daemon, struct group *group, struct sender *se
 		chores_trouble(daemon, &group->id, &err);
 		return false;
 	}
-	if (events_wanted())
-		event_emit("expire", &group->id,
+	if (events_wanted(daemon->api->events))
+		event_emit(daemon->api->events, "expire", &group->id,
 			   json_pack("{ss}", "source", daemon->topo->name[host]),
 			   "it has sent nothing for %u s", timeout);
 	chores_add(daemon, group, CHORE_SAVE);

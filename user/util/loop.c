@@ -10,17 +10,20 @@
 #include <time.h>
 #include <unistd.h>
 
-static int epoll = -1;
-static bool stopping;
+struct loop {
+	int epoll;
+	bool stopping;
+	struct watch signals;
+};
 
-static void stop(struct watch *watch UNUSED)
+static void stop(struct watch *watch)
 {
-	stopping = true;
+	container_of(watch, struct loop, signals)->stopping = true;
 }
 
-int loop_init(struct error *err)
+struct loop *loop_new(struct error *err)
 {
-	static struct watch signals = { .ready = stop };
+	struct loop *loop = xcalloc(1, sizeof(*loop));
 	sigset_t set;
 
 	sigemptyset(&set);
@@ -29,26 +32,29 @@ int loop_init(struct error *err)
 	sigprocmask(SIG_SETMASK, &set, NULL);
 	signal(SIGPIPE, SIG_IGN);
 	signal(SIGXFSZ, SIG_IGN);
-	signals.fd = signalfd(-1, &set, SFD_CLOEXEC);
-	epoll = epoll_create1(EPOLL_CLOEXEC);
-	if (signals.fd < 0 || epoll < 0)
-		return fail_errno(err, errno, "cannot make the event loop");
-	return loop_watch(&signals, EPOLLIN, err);
+	loop->signals = (struct watch){ signalfd(-1, &set, SFD_CLOEXEC), stop };
+	loop->epoll = epoll_create1(EPOLL_CLOEXEC);
+	if (loop->signals.fd < 0 || loop->epoll < 0)
+		error_set(err, 1, errno, "cannot make the event loop");
+	else if (!loop_watch(loop, &loop->signals, EPOLLIN, err))
+		return loop;
+	free(loop);
+	return NULL;
 }
 
-int loop_watch(struct watch *watch, u32 events, struct error *err)
+int loop_watch(struct loop *loop, struct watch *watch, u32 events, struct error *err)
 {
 	struct epoll_event event = { .events = events, .data.ptr = watch };
 
-	if (epoll_ctl(epoll, EPOLL_CTL_ADD, watch->fd, &event) &&
-	    (errno != EEXIST || epoll_ctl(epoll, EPOLL_CTL_MOD, watch->fd, &event)))
+	if (epoll_ctl(loop->epoll, EPOLL_CTL_ADD, watch->fd, &event) &&
+	    (errno != EEXIST || epoll_ctl(loop->epoll, EPOLL_CTL_MOD, watch->fd, &event)))
 		return fail_errno(err, errno, "cannot watch a descriptor");
 	return 0;
 }
 
-void loop_unwatch(struct watch *watch)
+void loop_unwatch(struct loop *loop, struct watch *watch)
 {
-	epoll_ctl(epoll, EPOLL_CTL_DEL, watch->fd, NULL);
+	epoll_ctl(loop->epoll, EPOLL_CTL_DEL, watch->fd, NULL);
 }
 
 static struct timespec timespec_of(u64 ms)
@@ -56,12 +62,12 @@ static struct timespec timespec_of(u64 ms)
 	return (struct timespec){ ms / 1000, ms % 1000 * 1000000 };
 }
 
-int loop_timer(struct watch *watch, struct error *err)
+int loop_timer(struct loop *loop, struct watch *watch, struct error *err)
 {
 	watch->fd = timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC | TFD_NONBLOCK);
 	if (watch->fd < 0)
 		return fail_errno(err, errno, "cannot make a timer");
-	return loop_watch(watch, EPOLLIN, err);
+	return loop_watch(loop, watch, EPOLLIN, err);
 }
 
 void loop_timer_set(struct watch *watch, u64 when_ms)
@@ -72,11 +78,11 @@ void loop_timer_set(struct watch *watch, u64 when_ms)
 		abort();
 }
 
-int loop_every(struct watch *watch, u32 period_ms, struct error *err)
+int loop_every(struct loop *loop, struct watch *watch, u32 period_ms, struct error *err)
 {
 	struct timespec period = timespec_of(period_ms);
 
-	if (loop_timer(watch, err))
+	if (loop_timer(loop, watch, err))
 		return -1;
 	if (timerfd_settime(watch->fd, 0, &(struct itimerspec){ period, period }, NULL))
 		return fail_errno(err, errno, "cannot set a timer");
@@ -92,24 +98,24 @@ void loop_timer_seen(struct watch *watch)
 }
 
 /* One event at a time, so that a handler may free any watch. */
-bool loop_run_until(u64 when_ms)
+bool loop_run_until(struct loop *loop, u64 when_ms)
 {
-	for (u64 now = 0; !stopping && (when_ms == NEVER || (now = clock_ms()) < when_ms);) {
+	for (u64 now = 0; !loop->stopping && (when_ms == NEVER || (now = clock_ms()) < when_ms);) {
 		struct epoll_event event;
 
-		if (epoll_wait(epoll, &event, 1, when_ms == NEVER ? -1 : (int)(when_ms - now)) ==
-		    1) {
+		if (epoll_wait(loop->epoll, &event, 1,
+			       when_ms == NEVER ? -1 : (int)(when_ms - now)) == 1) {
 			struct watch *watch = event.data.ptr;
 
 			watch->ready(watch);
 		}
 	}
-	return !stopping;
+	return !loop->stopping;
 }
 
-void loop_run(void)
+void loop_run(struct loop *loop)
 {
-	loop_run_until(NEVER);
+	loop_run_until(loop, NEVER);
 }
 
 void log_line(const char *format, ...)

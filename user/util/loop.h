@@ -15,26 +15,29 @@ struct watch {
 	void (*ready)(struct watch *watch);
 };
 
-int loop_init(struct error *err);
+struct loop;
+
+/* It takes over the signals of the process, and lasts as long. */
+struct loop *loop_new(struct error *err);
 
 /* Start watching, or change what for. */
-int loop_watch(struct watch *watch, u32 events, struct error *err);
+int loop_watch(struct loop *loop, struct watch *watch, u32 events, struct error *err);
 /* Stop watching a descriptor that stays open. */
-void loop_unwatch(struct watch *watch);
+void loop_unwatch(struct loop *loop, struct watch *watch);
 
 /* A watch that is ready every @period_ms. */
-int loop_every(struct watch *watch, u32 period_ms, struct error *err);
+int loop_every(struct loop *loop, struct watch *watch, u32 period_ms, struct error *err);
 /* A watch that is ready once for each loop_timer_set(). */
-int loop_timer(struct watch *watch, struct error *err);
+int loop_timer(struct loop *loop, struct watch *watch, struct error *err);
 /* @when_ms is of clock_ms(), and replaces any time set before. NEVER stops the timer. */
 void loop_timer_set(struct watch *watch, u64 when_ms);
 /* Call this first when a timer of either kind is ready. */
 void loop_timer_seen(struct watch *watch);
 
 /* Until SIGTERM or SIGINT. */
-void loop_run(void);
+void loop_run(struct loop *loop);
 /* The same, but no longer than until @when_ms. Returns false after such a signal. */
-bool loop_run_until(u64 when_ms);
+bool loop_run_until(struct loop *loop, u64 when_ms);
 
 PRINTF_LIKE(1) void log_line(const char *format, ...);
 

@@ -41,6 +41,8 @@ SRM_MAP(srm_entries_1, BPF_MAP_TYPE_HASH, struct srm_entry_key, struct srm_ports
 	BPF_F_NO_PREALLOC);
 /* The enrolled hosts' addresses, on a real machine. */
 SRM_MAP(srm_peers, BPF_MAP_TYPE_HASH, __be32, __u8, 0);
+/* By a host's id on the wire; 0 if there is no such host. */
+SRM_MAP(srm_addresses, BPF_MAP_TYPE_ARRAY, __u32, __be32, 0);
 
 static __always_inline __u32 node_key(const struct srm_node *node)
 {

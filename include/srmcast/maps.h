@@ -27,6 +27,7 @@ struct srm_group_key {
 };
 
 #define SRM_ENDPOINTS_MAX 256
+#define SRM_MACHINE_IDS 2048 /* the id of a real machine is below this */
 
 /*
  * A group's members among SRM_MEMBER_HOSTS hosts, under the number of the first. A lab's hosts

@@ -73,7 +73,7 @@ struct dataplane *dataplane_open(const struct site *site, const struct fabric *f
 		entries_new(site, bpf_map__fd(dataplane->skeleton->maps.srm_entries_1),
 			    grace_ms(site->topo, config), &dataplane->inherited_tree_id);
 	dataplane->resending = xcalloc(site->topo->hosts, sizeof(*dataplane->resending));
-	if (endpoints_init(dataplane, err)) {
+	if (peers_init(dataplane, err) || endpoints_init(dataplane, err)) {
 		dataplane_close(dataplane);
 		return NULL;
 	}
@@ -114,6 +114,7 @@ void dataplane_close(struct dataplane *dataplane)
 	misses_close(dataplane);
 	ring_buffer__free(dataplane->trace);
 	entries_free(dataplane->entries);
+	free(dataplane->peer);
 	srm_switch_bpf__destroy(dataplane->skeleton);
 	dataplane->inserter->close(dataplane->inserter);
 	free(dataplane);

@@ -56,6 +56,15 @@ u32 dataplane_inserter(const struct dataplane *dataplane, const char **why);
 /* The greatest tree id that an earlier daemon left in the switches, or 0. */
 u32 dataplane_inherited_tree_id(const struct dataplane *dataplane);
 
+/*
+ * Give the host with this id on the wire an address, or with 0.0.0.0 remove it. Relays send to it,
+ * and a real machine accepts packets from it. The site's hosts are peers from the start.
+ */
+int dataplane_set_peer(struct dataplane *dataplane, u32 id, struct in_addr address,
+		       struct error *err);
+/* 0.0.0.0 if it has none. */
+struct in_addr dataplane_peer(const struct dataplane *dataplane, u32 id);
+
 /* The plan's entries and relays, at those nodes that are on this machine. */
 int dataplane_hold_entries(struct dataplane *dataplane, const struct plan *plan, struct error *err);
 /* They go when no plan holds them and no packet can need them. */

@@ -26,11 +26,15 @@ struct dataplane {
 
 	struct srm_endpoint endpoint[SRM_ENDPOINTS_MAX];
 	struct resending *resending; /* by host */
+	struct in_addr *peer;	     /* by id on the wire */
 
 	struct ring_buffer *trace;
 	void (*take_event)(void *data, const struct srm_trace_event *event);
 	void *take_data;
 };
+
+/* Make the site's hosts the peers. */
+int peers_init(struct dataplane *dataplane, struct error *err);
 
 /* On a real machine, make the host's own applications the endpoint in slot 0. */
 int endpoints_init(struct dataplane *dataplane, struct error *err);

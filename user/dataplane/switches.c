@@ -81,9 +81,6 @@ static int configure(const struct srm_switch_bpf *skeleton, const struct site *s
 		     struct error *err)
 {
 	for (u32 node = 0; node < site->topo->nodes; node++) {
-		if (site->machine && topo_is_host(site->topo, node) &&
-		    map_set(skeleton->maps.srm_peers, &site->node[node].ipv4, &(u8){ 1 }, err))
-			return -1;
 		if (!switches_cover(site, config, node))
 			continue;
 		if (configure_ports(skeleton, site, node, config->rate, err) ||
@@ -136,8 +133,10 @@ static void describe_site(struct srm_switch_bpf *skeleton, const struct site *si
 	bpf_map__set_max_entries(skeleton->maps.srm_members_1, config->map_size);
 	bpf_map__set_max_entries(skeleton->maps.srm_entries_1, entries_needed(site, config));
 	bpf_map__set_max_entries(skeleton->maps.srm_endpoints, SRM_ENDPOINTS_MAX);
-	bpf_map__set_max_entries(skeleton->maps.srm_peers,
-				 site->machine ? site->topo->hosts + 1 : 1);
+	/* One to spare: a new address comes before the old one goes. */
+	bpf_map__set_max_entries(skeleton->maps.srm_peers, site->machine ? SRM_MACHINE_IDS + 1 : 1);
+	bpf_map__set_max_entries(skeleton->maps.srm_addresses,
+				 site->machine ? SRM_MACHINE_IDS : site->topo->hosts);
 }
 
 /* From any port that is still there. */

@@ -14,6 +14,7 @@ struct plan_request {
 	u64 seed;		     /* the flow hash: of the source and the group */
 	const struct plan *previous; /* or NULL; its members keep their paths */
 	bool stateless;		     /* take no switch entries */
+	struct hosts leaves;	     /* hosts that get their copy, if members, but never relay */
 };
 
 /* Working memory for planning on one fabric. One for each thread. It only reads the tables. */

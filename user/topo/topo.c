@@ -23,6 +23,7 @@ void topo_free(struct topo *topo)
 	free(topo->port);
 	free(topo->by_name);
 	free(topo->place);
+	free(topo->wire_id);
 	free(topo);
 }
 

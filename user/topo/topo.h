@@ -71,6 +71,12 @@ struct topo {
 
 	/* The switches are plain IP routers. Whoever knows that sets it, before fabric_new(). */
 	u32 routed;
+
+	/*
+	 * By node: what packets call it, no two alike. NULL stands for the nodes' own numbers. Set it
+	 * before fabric_new(); topo_free() frees it.
+	 */
+	u32 *wire_id;
 };
 
 /* Read TOPOLOGY from the front of @args and build it. */
@@ -135,6 +141,11 @@ static inline const struct topo_port *topo_port(const struct topo *topo, u32 nod
 static inline bool topo_is_host(const struct topo *topo, u32 node)
 {
 	return node < topo->hosts;
+}
+
+static inline u32 topo_wire_id(const struct topo *topo, u32 node)
+{
+	return topo->wire_id ? topo->wire_id[node] : node;
 }
 
 /* Switches do, and hosts with several ports. */

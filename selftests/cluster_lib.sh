@@ -42,13 +42,62 @@ router_add() {
 	on "$1" sh -c 'echo 1 >/proc/sys/net/ipv4/ip_forward'
 }
 
+# cable_add MACHINE DEVICE ROUTER PORT: one of a guest's three pairs of virtio NICs.
+cable_add() {
+	local n
+
+	[[ -e /run/netns/srmcast-cables ]] || skip "only the guests have virtio NICs to spare"
+	touch "$TMP/cables"
+	n=$(wc -l <"$TMP/cables")
+	ip -n srmcast-cables -batch - <<-EOF
+		link set nic$n netns $FABRIC-$1 name $2
+		link set nic$((n + 1)) netns $FABRIC-$3 name $4
+	EOF
+	printf '%s\n' "$1 $2 nic$n" "$3 $4 nic$((n + 1))" >>"$TMP/cables"
+}
+
+cables_return() {
+	local name device nic
+
+	[[ -e $TMP/cables ]] || return 0
+	while read -r name device nic; do
+		on "$name" ip link set "$device" netns srmcast-cables name "$nic" mtu 1500
+	done <"$TMP/cables"
+	rm "$TMP/cables"
+}
+
+# link_add MACHINE ROUTER: eth0 is of the kind $UPLINK. A VLAN or a bond is on the NIC "nic".
+link_add() {
+	case ${UPLINK:-veth} in
+	veth)
+		on "$2" ip link add "$1" type veth peer name eth0 netns "$FABRIC-$1"
+		;;
+	virtio)
+		cable_add "$1" eth0 "$2" "$1"
+		;;
+	vlan)
+		cable_add "$1" nic "$2" "$1-nic"
+		printf '%s\n' "link set nic up" "link add eth0 link nic type vlan id 7" | on "$1" ip -batch -
+		printf '%s\n' "link set $1-nic up" "link add $1 link $1-nic type vlan id 7" | on "$2" ip -batch -
+		;;
+	bond)
+		cable_add "$1" nic "$2" "$1"
+		printf '%s\n' "link add eth0 type bond mode active-backup" "link set nic master eth0" |
+			on "$1" ip -batch -
+		;;
+	*)
+		fail "UPLINK is $UPLINK, not veth, virtio, vlan or bond"
+		;;
+	esac
+}
+
 # machine_add NAME SUBNET [ROUTER]: the router's port has the machine's name.
 machine_add() {
 	local router=${3:-router}
 
 	namespace_add "$1"
+	link_add "$1" "$router"
 	on "$router" ip -batch - <<-EOF
-		link add $1 type veth peer name eth0 netns $FABRIC-$1
 		address add $2.1/24 dev $1
 		link set $1 up
 	EOF
@@ -85,8 +134,9 @@ labs_down() {
 	[[ -e $TMP/namespaces ]] || return 0
 	while read -r name; do
 		kill_in "${name#"$FABRIC"-}"
-		ip netns del "$name"
 	done <"$TMP/namespaces"
+	cables_return
+	sed 's/^/netns del /' "$TMP/namespaces" | ip -force -batch -
 	rm -rf "$TMP/namespaces" "$TMP/net"
 }
 
@@ -120,7 +170,7 @@ etcd_up() {
 	count=$(wc -w <<<"$MEMBERS")
 	manual certificates router 2>"$TMP/net/openssl.log"
 	for ((n = 1; n <= count; n++)); do
-		machine_add "e$n" "10.9.$n"
+		UPLINK=veth machine_add "e$n" "10.9.$n"
 		etcd_start $n
 	done
 	for ((n = 1; n <= count; n++)); do

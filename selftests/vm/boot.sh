@@ -2,8 +2,9 @@
 # SPDX-License-Identifier: GPL-2.0
 # Usage: boot.sh KERNEL debug|plain COMMAND...
 #
-# Run COMMAND from the top of the source tree in a guest with two CPUs and no network device, and
-# exit as it does. KERNEL is a directory from kernels.sh in which the module has been built.
+# Run COMMAND from the top of the source tree in a guest with two CPUs, and exit as it does.
+# KERNEL is a directory from kernels.sh in which the module has been built. The guest's only
+# network is its own: six virtio NICs, cabled in pairs.
 # The kernel's console is kept in KERNEL/MODE.log.
 set -euo pipefail
 
@@ -30,7 +31,7 @@ esac
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 mkdir "$work/root"
-cp -r "$kernel/busybox" "$here/init" "$kernel/modules" "$kernel/kmod/srmcast.ko" \
+cp -rL "$kernel/busybox" "$here/init" "$kernel/modules" "$kernel/kmod/srmcast.ko" \
 	"$kernel"/helpers/*.ko "$work/root"
 realpath "$here/../.." >"$work/root/top"
 realpath "$kernel/../.." >"$work/root/build"
@@ -42,12 +43,18 @@ mkdir -p "$kernel/../../kmod"
 accelerator=(-accel "tcg,thread=multi" -cpu qemu64)
 [[ ${SRMCAST_VM_KVM:-} != 1 ]] || accelerator=(-accel kvm -cpu host)
 
+nics=()
+for n in {0..5}; do
+	nics+=(-netdev "hubport,id=n$n,hubid=$((n / 2))" -device "virtio-net-pci,netdev=n$n,romfile=")
+done
+
 run_guest() {
 	timeout --foreground "${SRMCAST_VM_TIMEOUT:-1800}" qemu-system-x86_64 "${accelerator[@]}" \
-		-smp 2 -m 2G -nodefaults -nic none -display none -no-reboot \
+		-smp 2 -m 2G -nodefaults "${nics[@]}" -display none -no-reboot \
 		-kernel "$kernel/vmlinuz" -initrd "$work/initrd" -append "$options" \
 		-virtfs local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap \
-		-serial "file:$log" -serial stdio -serial "file:$work/status" </dev/null |
+		-serial "file:$log" -serial stdio -serial "file:$work/status" </dev/null \
+		2> >(grep -v 'hub [0-9] is not connected to host network' >&2) |
 		tee "$work/output" || true
 }
 

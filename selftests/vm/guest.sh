@@ -7,6 +7,11 @@ cd "$(dirname "$0")/../.." || exit
 
 stty -F /dev/ttyS1 raw
 ip link set lo up
+# Tests take NICs only from this namespace, so they never touch a real machine's.
+ip netns add srmcast-cables
+for n in {0..5}; do
+	echo "link set eth$n netns srmcast-cables name nic$n"
+done | ip -batch -
 # As helpers/idle_hook.c does for netfilter, keep the TC hooks from being patched in and out.
 tc qdisc add dev lo clsact
 # The host's modules are not this kernel's, and looking through them is slow.

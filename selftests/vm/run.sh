@@ -1,9 +1,10 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
 # Usage: run.sh BUILD check|test|bench
+#        run.sh BUILD run COMMAND...
 #
 # On each kernel that kernels.sh finds: build the module with every warning as an error, run the
-# tests, or run the benchmark. SRMCAST_VM_KERNEL=6.12 keeps to that series.
+# tests, run the benchmark, or run COMMAND. SRMCAST_VM_KERNEL=6.12 keeps to that series.
 set -euo pipefail
 
 here=$(dirname "$(realpath "$0")")
@@ -82,6 +83,10 @@ for kernel in "${kernels[@]}"; do
 		;;
 	test)
 		prepare "$kernel"
+		;;
+	run)
+		prepare "$kernel"
+		"$here/boot.sh" "$kernel" plain env SRMCAST_BUILD="$build" SRMCAST_SLOW=1 SRMCAST_JOBS=1 "${@:3}"
 		;;
 	bench)
 		prepare "$kernel"

@@ -10,7 +10,7 @@
 
 #include "cluster/cluster.c" /* NOLINT(bugprone-suspicious-include) */
 #include "cluster/lldp.c"    /* NOLINT(bugprone-suspicious-include) */
-#include "cluster/link.h"
+#include "netdev/link.h"
 #include "dataplane/internal.h"
 
 #define LEASE 1

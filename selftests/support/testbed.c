@@ -9,8 +9,8 @@
 #include <unistd.h>
 
 #include "dataplane/internal.h"
-#include "lab/device.h"
-#include "lab/namespaces.h"
+#include "netdev/device.h"
+#include "netdev/link.h"
 #include "netdev/offload.h"
 #include "lab/status.h"
 #include "util/clock.h"

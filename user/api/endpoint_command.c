@@ -6,28 +6,16 @@
 
 #include "api/machine.h"
 #include "srmcast/wire.h"
+#include "util/prefix.h"
 
 #define ENDPOINT(field) offsetof(struct endpoint_command, field)
-
-bool prefix_parse(int family, const char *text, struct in6_addr *address, u8 *length)
-{
-	char *copy = xasprintf("%s", text), *rest = copy;
-	u64 bits = 0;
-	bool valid = inet_pton(family, strsep(&rest, "/"), address) == 1 && rest &&
-		     parse_u64(rest, &bits) && bits <= (family == AF_INET ? 32 : 128);
-
-	free(copy);
-	*length = bits;
-	return valid;
-}
 
 static int parse_prefix(const struct keyword *keyword, const char *text, void *field,
 			struct error *err)
 {
-	struct in6_addr address;
-	u8 length;
+	struct prefix prefix;
 
-	if (!prefix_parse(keyword->min, text, &address, &length))
+	if (!prefix_parse(keyword->min, text, &prefix))
 		return fail_usage(err, "%s cannot be \"%.64s\"; give one such as %s", keyword->name,
 				  text, keyword->min == AF_INET ? "192.168.7.2/24" : "fd00::2/64");
 	return keyword_text(keyword, text, field, err);

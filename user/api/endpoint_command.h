@@ -25,7 +25,4 @@ struct endpoint_command {
 int endpoint_command_parse(struct args *args, struct endpoint_command *command, struct error *err);
 void endpoint_command_help(FILE *out);
 
-/* ADDRESS/LENGTH. An IPv4 address takes the first 4 bytes. */
-bool prefix_parse(int family, const char *text, struct in6_addr *address, u8 *length);
-
 #endif

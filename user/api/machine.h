@@ -5,10 +5,10 @@
 
 #include <jansson.h>
 
+#include "netdev/link.h"
 #include "util/keyword.h"
 
 /* What applications use: on the machine, and in a namespace that is made an endpoint. */
-#define MACHINE_APP_IFNAME "mcast0"
 
 /* Text that was not given is NULL. */
 struct machine_config {

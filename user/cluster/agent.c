@@ -279,5 +279,5 @@ int agent_remove(struct cluster *cluster, struct error *err)
 	if (dataplane_detach(cluster->dataplane, err))
 		return -1;
 	close_dataplane(cluster);
-	return devices_remove(cluster->fabric, &cluster->config, err);
+	return endpoints_remove(err) ?: devices_remove(cluster->fabric, &cluster->config, err);
 }

@@ -173,6 +173,7 @@ void senders_expire(struct cluster *cluster);
 void endpoints_step(struct cluster *cluster);
 /* Put the endpoints that are at work into a new dataplane. */
 int endpoints_refill(struct cluster *cluster, struct error *err);
+int endpoints_remove(struct error *err);
 void endpoints_set_joined(struct channel *channel, u32 slot, bool joined);
 /* Set who gets the group here. */
 int endpoints_apply(struct cluster *cluster, struct channel *channel, struct error *err);

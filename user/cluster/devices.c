@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "cluster/link.h"
+#include "cluster/devices.h"
 #include "api/report.h"
 #include "netdev/offload.h"
 #include "util/paths.h"
@@ -156,83 +156,7 @@ int devices_remove(const char *fabric, const struct machine_config *config, stru
 {
 	if (!config->dev)
 		return 0;
-	for (u32 slot = 1; slot < SRM_ENDPOINTS_MAX; slot++) {
-		if (devices_delete(devices_endpoint_name(slot).text, err))
-			return -1;
-	}
 	if (devices_delete(STUB_IFNAME, err))
 		return -1;
 	return if_nametoindex(config->dev) ? set_offloads(fabric, config->dev, true, err) : 0;
-}
-
-struct ifname devices_endpoint_name(u32 slot)
-{
-	struct ifname name;
-
-	snprintf(name.text, sizeof(name.text), MACHINE_APP_IFNAME "e%u", slot % SRM_ENDPOINTS_MAX);
-	return name;
-}
-
-static int open_netns(const char *name, struct error *err)
-{
-	char *path = xasprintf("/run/netns/%s", name);
-	int fd = strchr(name, '/') ? -1 : open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
-
-	free(path);
-	if (fd < 0)
-		return fail(err, "there is no namespace %s; name one with ip netns add or attach",
-			    name);
-	return fd;
-}
-
-int devices_check_netns(const char *name, struct error *err)
-{
-	int netns = open_netns(name, err), result = 0;
-	struct link link;
-
-	if (netns < 0)
-		return -1;
-	if (link_find(netns, "lo", &link, err))
-		result = fail(err, "%s is no network namespace; delete it with ip netns del", name);
-	else if (!link_find(netns, MACHINE_APP_IFNAME, &link, err))
-		result = fail(err, "namespace %s has " MACHINE_APP_IFNAME " already; name another",
-			      name);
-	close(netns);
-	return result;
-}
-
-int devices_check_endpoint(const struct devices *devices, const char *ifname, u32 mtu,
-			   struct error *err)
-{
-	struct link link;
-
-	if (link_find(devices->netns, ifname, &link, err))
-		return -1;
-	if (!link.is_ethernet || link.ifindex == devices->port->ifindex ||
-	    strncmp(ifname, MACHINE_APP_IFNAME, strlen(MACHINE_APP_IFNAME)) == 0)
-		return fail(err,
-			    "%s cannot be an endpoint; name the host's end of a veth, or a tap",
-			    ifname);
-	if (link.mtu > mtu)
-		return fail(err, "the MTU of %s is %u; lower it to %u, at both ends of the link",
-			    ifname, link.mtu, mtu);
-	return 0;
-}
-
-int devices_add_endpoint(u32 slot, const char *name, u32 mtu, const json_t *record,
-			 struct error *err)
-{
-	struct ifname ifname = devices_endpoint_name(slot);
-	int netns = open_netns(name, err), result;
-	struct error ignored;
-
-	if (netns < 0)
-		return -1;
-	result = link_add_pair(ifname.text, netns, mtu, err) ||
-		 link_serve_applications(netns, text_at(record, "address"),
-					 text_at(record, "address6"), err);
-	if (result)
-		devices_delete(ifname.text, &ignored);
-	close(netns);
-	return -result;
 }

@@ -9,9 +9,8 @@
 #ifndef SRMCAST_LAB_H
 #define SRMCAST_LAB_H
 
-#include <net/if.h>
-
 #include "lab/config.h"
+#include "netdev/link.h"
 
 #define LAB_NODES_MAX 2048
 #define LAB_LINKS_MAX 16384
@@ -23,10 +22,6 @@ struct lab {
 	struct lab_config config;
 	struct site site;
 	bool fresh; /* this process built it */
-};
-
-struct ifname {
-	char text[IFNAMSIZ];
 };
 
 struct ifname lab_ifname(u32 port);

@@ -3,7 +3,7 @@
 
 #include <poll.h>
 
-#include "lab/device.h"
+#include "netdev/device.h"
 #include "lab/namespaces.h"
 #include "netdev/offload.h"
 #include "lab/status.h"

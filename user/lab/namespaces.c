@@ -196,20 +196,3 @@ int namespace_join(int netns, struct error *err)
 		return fail_errno(err, errno, "cannot mount /sys");
 	return 0;
 }
-
-int namespace_sysctl(int netns, const char *name, const char *value, struct error *err)
-{
-	struct path path;
-	int fd, result = 0;
-
-	if (netns_enter(netns, err))
-		return -1;
-	snprintf(path.text, sizeof(path.text), "/proc/sys/net/%s", name);
-	fd = open(path.text, O_WRONLY | O_CLOEXEC);
-	if (fd < 0 || write(fd, value, strlen(value)) < 0)
-		result = fail_errno(err, errno, "cannot set %s", path.text);
-	if (fd >= 0)
-		close(fd);
-	netns_leave();
-	return result;
-}

@@ -15,7 +15,4 @@ int namespaces_remove(const char *fabric, struct error *err);
 /* Move this process into a namespace, with a /sys that shows its devices. */
 int namespace_join(int netns, struct error *err);
 
-/* Set net.<name> in a namespace; @name has slashes. */
-int namespace_sysctl(int netns, const char *name, const char *value, struct error *err);
-
 #endif

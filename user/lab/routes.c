@@ -7,7 +7,7 @@
 
 #include <linux/neighbour.h>
 
-#include "netdev/rtnl.h"
+#include "netdev/link.h"
 #include "lab/status.h"
 
 #define REPLACE (NLM_F_CREATE | NLM_F_REPLACE)
@@ -21,14 +21,11 @@ struct family {
 	u8 size;
 	u8 lan_prefix; /* to applications, the lab is one subnet */
 	u8 gateway[16];
-	u8 groups[16];
-	u8 groups_prefix;
-	u8 groups_table;
 };
 
 static const struct family families[] = {
-	{ AF_INET, 4, 8, { 169, 254, 0, 1 }, { 224 }, 4, RT_TABLE_MAIN },
-	{ AF_INET6, 16, 64, { 0xfe, 0x80, [15] = 1 }, { 0xff }, 8, RT_TABLE_LOCAL },
+	{ AF_INET, 4, 8, { 169, 254, 0, 1 } },
+	{ AF_INET6, 16, 64, { 0xfe, 0x80, [15] = 1 } },
 };
 
 /* Hosts that share all but the last @bits of @host's address, and the node that they are at. */
@@ -148,20 +145,6 @@ static struct nlmsghdr *begin_route(struct rtnl *rtnl, const struct family *fami
 	return message;
 }
 
-int routes_add_groups(struct rtnl *rtnl, int id, u32 ifindex, struct error *err)
-{
-	const struct family *family = &families[id == AF_INET6];
-	struct rtmsg header = { .rtm_dst_len = family->groups_prefix,
-				.rtm_table = family->groups_table,
-				.rtm_scope = RT_SCOPE_LINK,
-				.rtm_type = family->id == AF_INET ? RTN_UNICAST : RTN_MULTICAST };
-	struct nlmsghdr *message = begin_route(rtnl, family, header, family->groups);
-
-	mnl_attr_put_u32(message, RTA_OIF, ifindex);
-	mnl_attr_put_u32(message, RTA_PRIORITY, 1);
-	return rtnl_send(rtnl, NULL, NULL, "add a route", err);
-}
-
 /* A route over @ports to all that differs from @host in @bits. With none, that is unreachable. */
 static int add_route(struct job *job, u32 host, u32 bits, struct srm_ports ports, struct error *err)
 {
@@ -216,7 +199,7 @@ static int install_addresses(struct job *job, struct error *err)
 		return -1;
 	if (family->id == AF_INET6 && add_address(job, &link_local, 64, 0, err))
 		return -1;
-	return routes_add_groups(&job->rtnl, family->id, job->site->node[job->node].app_ifindex,
+	return link_route_groups(&job->rtnl, family->id, job->site->node[job->node].app_ifindex,
 				 err);
 }
 

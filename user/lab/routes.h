@@ -20,7 +20,4 @@ int routes_install(const struct routes *routes, u32 node, struct error *err);
  */
 int routes_avoid(struct routes *routes, const struct srm_ports *dead, struct error *err);
 
-/* Send the groups of an address family to a device, for sockets that name no interface. */
-int routes_add_groups(struct rtnl *rtnl, int id, u32 ifindex, struct error *err);
-
 #endif

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "mcastctl/bench/peer.h"
 
-#include "lab/device.h"
+#include "netdev/device.h"
 #include "lab/namespaces.h"
 #include "util/netns.h"
 

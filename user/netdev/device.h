@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* Network devices, by netlink. */
-#ifndef SRMCAST_LAB_DEVICE_H
-#define SRMCAST_LAB_DEVICE_H
+#ifndef SRMCAST_NETDEV_DEVICE_H
+#define SRMCAST_NETDEV_DEVICE_H
 
 #include "netdev/rtnl.h"
 

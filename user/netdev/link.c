@@ -1,15 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "cluster/link.h"
+#include "netdev/link.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <net/if_arp.h>
 #include <unistd.h>
 
-#include "api/endpoint_command.h"
-#include "lab/device.h"
-#include "lab/namespaces.h"
-#include "lab/routes.h"
+#include "netdev/device.h"
 #include "util/netns.h"
+#include "util/paths.h"
+#include "util/prefix.h"
 
 int own_netns(void)
 {
@@ -18,6 +18,23 @@ int own_netns(void)
 	if (fd < 0)
 		fd = open("/proc/self/ns/net", O_RDONLY | O_CLOEXEC);
 	return fd;
+}
+
+int namespace_sysctl(int netns, const char *name, const char *value, struct error *err)
+{
+	struct path path;
+	int fd, result = 0;
+
+	if (netns_enter(netns, err))
+		return -1;
+	snprintf(path.text, sizeof(path.text), "/proc/sys/net/%s", name);
+	fd = open(path.text, O_WRONLY | O_CLOEXEC);
+	if (fd < 0 || write(fd, value, strlen(value)) < 0)
+		result = fail_errno(err, errno, "cannot set %s", path.text);
+	if (fd >= 0)
+		close(fd);
+	netns_leave();
+	return result;
 }
 
 static int read_link(const struct nlmsghdr *message, void *data)
@@ -79,16 +96,44 @@ static int add_address(struct rtnl *rtnl, u32 ifindex, int family, const char *t
 		       struct error *err)
 {
 	struct ifaddrmsg header = { .ifa_family = family, .ifa_index = ifindex };
-	struct in6_addr address;
+	struct prefix prefix;
 
-	if (!prefix_parse(family, text, &address, &header.ifa_prefixlen))
+	if (!prefix_parse(family, text, &prefix))
 		return 0;
+	header.ifa_prefixlen = prefix.length;
 	header.ifa_flags = family == AF_INET6 ? IFA_F_NODAD : 0;
 	mnl_attr_put(rtnl_begin(rtnl, RTM_NEWADDR, NLM_F_CREATE | NLM_F_REPLACE, &header,
 				sizeof(header)),
-		     IFA_LOCAL, family == AF_INET ? sizeof(struct in_addr) : sizeof(address),
-		     &address);
+		     IFA_LOCAL, family == AF_INET ? sizeof(struct in_addr) : sizeof(prefix.address),
+		     &prefix.address);
 	return rtnl_send(rtnl, NULL, NULL, "add an address", err);
+}
+
+int link_route_groups(struct rtnl *rtnl, int family, u32 ifindex, struct error *err)
+{
+	struct in6_addr groups = { .s6_addr = { 224 } };
+	size_t size = sizeof(struct in_addr);
+	struct rtmsg header = { .rtm_family = family,
+				.rtm_dst_len = 4,
+				.rtm_table = RT_TABLE_MAIN,
+				.rtm_protocol = RTPROT_STATIC,
+				.rtm_scope = RT_SCOPE_LINK,
+				.rtm_type = RTN_UNICAST };
+	struct nlmsghdr *message;
+
+	if (family == AF_INET6) {
+		groups.s6_addr[0] = 0xff;
+		size = sizeof(groups);
+		header.rtm_dst_len = 8;
+		header.rtm_table = RT_TABLE_LOCAL;
+		header.rtm_type = RTN_MULTICAST;
+	}
+	message = rtnl_begin(rtnl, RTM_NEWROUTE, NLM_F_CREATE | NLM_F_REPLACE, &header,
+			     sizeof(header));
+	mnl_attr_put(message, RTA_DST, size, &groups);
+	mnl_attr_put_u32(message, RTA_OIF, ifindex);
+	mnl_attr_put_u32(message, RTA_PRIORITY, 1);
+	return rtnl_send(rtnl, NULL, NULL, "add a route", err);
 }
 
 /* Senders are on no subnet of this device, so a strict reverse path filter would drop them. */
@@ -123,9 +168,9 @@ int link_serve_applications(int netns, const char *address, const char *address6
 	result = device_raise(&rtnl, app.name, err) ||
 		 add_address(&rtnl, app.ifindex, AF_INET, address, err) ||
 		 add_address(&rtnl, app.ifindex, AF_INET6, address6, err) ||
-		 routes_add_groups(&rtnl, AF_INET, app.ifindex, err);
+		 link_route_groups(&rtnl, AF_INET, app.ifindex, err);
 	if (!result)
-		routes_add_groups(&rtnl, AF_INET6, app.ifindex, &no_ipv6);
+		link_route_groups(&rtnl, AF_INET6, app.ifindex, &no_ipv6);
 	rtnl_close(&rtnl);
 	return -result;
 }

@@ -1,15 +1,40 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* One device at a time, in the namespace of a netlink socket. */
-#ifndef SRMCAST_CLUSTER_LINK_H
-#define SRMCAST_CLUSTER_LINK_H
+#ifndef SRMCAST_NETDEV_LINK_H
+#define SRMCAST_NETDEV_LINK_H
 
-#include "cluster/devices.h"
+#include <net/if.h>
+
+#include <linux/if_ether.h>
+
 #include "netdev/rtnl.h"
+
+#define MACHINE_APP_IFNAME "mcast0"
+
+struct ifname {
+	char text[IFNAMSIZ];
+};
+
+struct link {
+	char name[IFNAMSIZ];
+	u32 ifindex;
+	u32 mtu;
+	u8 mac[ETH_ALEN];
+	bool is_ethernet, is_veth;
+};
 
 /* The namespace of this process. Its descriptor stays open. */
 int own_netns(void);
 
+/* Set net.<name> in a namespace; @name has slashes. */
+int namespace_sysctl(int netns, const char *name, const char *value, struct error *err);
+
 int link_find(int netns, const char *name, struct link *link, struct error *err);
+/* In this namespace. One that is not there is no error. */
+int devices_delete(const char *ifname, struct error *err);
+
+/* Send the groups of an address family to a device, for sockets that name no interface. */
+int link_route_groups(struct rtnl *rtnl, int family, u32 ifindex, struct error *err);
 
 /*
  * Raise the device that applications use in @netns, and route their groups to it. The addresses

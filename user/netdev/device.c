@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "lab/device.h"
+#include "netdev/device.h"
 
 #include <net/if.h>
 

@@ -8,25 +8,31 @@
 #include "srmcast/wire.h"
 #include "util/prefix.h"
 
-#define ENDPOINT(field) offsetof(struct endpoint_command, field)
+struct words {
+	const char *name[ENDPOINT_KINDS];
+	const char *host;
+	struct prefix address, address6;
+	u32 tenant;
+	u32 broadcast;
+};
+
+#define ENDPOINT(field) offsetof(struct words, field)
 
 static int parse_prefix(const struct keyword *keyword, const char *text, void *field,
 			struct error *err)
 {
-	struct prefix prefix;
-
-	if (!prefix_parse(keyword->min, text, &prefix))
+	if (!prefix_parse(keyword->min, text, field))
 		return fail_usage(err, "%s cannot be \"%.64s\"; give one such as %s", keyword->name,
 				  text, keyword->min == AF_INET ? "192.168.7.2/24" : "fd00::2/64");
-	return keyword_text(keyword, text, field, err);
+	return 0;
 }
 
 static const struct keyword which_keywords[] = {
 	{ "dev", "IFNAME", "the host's end of a container's veth, or a VM's tap", keyword_key_name,
-	  ENDPOINT(dev), 0, IFNAMSIZ - 1 },
+	  ENDPOINT(name[ENDPOINT_DEV]), 0, IFNAMSIZ - 1 },
 	{ "netns", "NAME",
 	  "a namespace of `ip netns`, which gets the interface " MACHINE_APP_IFNAME,
-	  keyword_key_name, ENDPOINT(netns) },
+	  keyword_key_name, ENDPOINT(name[ENDPOINT_NETNS]) },
 	{ "host", "NAME", "where it is (this machine)", keyword_key_name, ENDPOINT(host) },
 	{},
 };
@@ -53,9 +59,31 @@ void endpoint_command_help(FILE *out)
 	keywords_help(out, add_keywords);
 }
 
+static int take_words(const struct words *words, struct endpoint_command *command,
+		      struct error *err)
+{
+	struct endpoint *endpoint = &command->endpoint;
+	u32 names = 0;
+
+	command->host = words->host;
+	*endpoint = (struct endpoint){ .tenant = words->tenant,
+				       .broadcast = words->broadcast,
+				       .address = words->address,
+				       .address6 = words->address6 };
+	for (enum endpoint_kind kind = 0; kind < ENDPOINT_KINDS; kind++)
+		names += words->name[kind] &&
+			 endpoint_set_key(endpoint, endpoint_kind_name(kind), words->name[kind]);
+	if (names != 1)
+		return fail_usage(err, "give either dev IFNAME or netns NAME");
+	if (endpoint->kind != ENDPOINT_NETNS && (words->address.family || words->address6.family))
+		return fail_usage(err, "only a netns takes an address; set it in the container");
+	return 0;
+}
+
 int endpoint_command_parse(struct args *args, struct endpoint_command *command, struct error *err)
 {
-	struct keyword_set sets[] = { { which_keywords, command }, { add_keywords, command } };
+	struct words words = {};
+	struct keyword_set sets[] = { { which_keywords, &words }, { add_keywords, &words } };
 
 	*command = (struct endpoint_command){ ENDPOINT_SHOW };
 	if (!args->count || args_take(args, "show"))
@@ -69,9 +97,5 @@ int endpoint_command_parse(struct args *args, struct endpoint_command *command, 
 				  args->word[0]);
 	if (keywords_parse(args, sets, command->verb == ENDPOINT_ADD ? 2 : 1, err))
 		return -1;
-	if (!command->dev == !command->netns)
-		return fail_usage(err, "give either dev IFNAME or netns NAME");
-	if (command->dev && (command->address || command->address6))
-		return fail_usage(err, "only a netns takes an address; set it in the container");
-	return 0;
+	return take_words(&words, command, err);
 }

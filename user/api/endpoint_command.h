@@ -3,8 +3,7 @@
 #ifndef SRMCAST_API_ENDPOINT_COMMAND_H
 #define SRMCAST_API_ENDPOINT_COMMAND_H
 
-#include <netinet/in.h>
-
+#include "edge/endpoint.h"
 #include "util/keyword.h"
 
 enum endpoint_verb {
@@ -15,11 +14,8 @@ enum endpoint_verb {
 
 struct endpoint_command {
 	enum endpoint_verb verb;
-	const char *dev, *netns; /* one of them, but for show */
 	const char *host;
-	const char *address, *address6;
-	u32 tenant;
-	u32 broadcast;
+	struct endpoint endpoint; /* with no slot yet; for del, only its key */
 };
 
 int endpoint_command_parse(struct args *args, struct endpoint_command *command, struct error *err);

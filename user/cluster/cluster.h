@@ -9,7 +9,7 @@
 #include "cluster/devices.h"
 #include "cluster/model.h"
 #include "api/group_change.h"
-#include "edge/hold.h"
+#include "edge/edge.h"
 #include "edge/listener.h"
 #include "api/api.h"
 #include "api/request.h"
@@ -18,7 +18,7 @@
 #define CLUSTER_MAP_SIZE 262144
 
 /* One slot of this machine. */
-struct endpoint {
+struct slot {
 	struct cluster *cluster;
 	json_t *record;		       /* NULL if it is free, and in slot 0 */
 	char *name;		       /* dev/IFNAME or netns/NAME */
@@ -45,7 +45,7 @@ struct cluster {
 	struct error trouble; /* of the last attempt to open it */
 	u64 retry_at;
 	bool recalled; /* what an earlier daemon had learned */
-	struct endpoint endpoint[SRM_ENDPOINTS_MAX];
+	struct slot endpoint[SRM_ENDPOINTS_MAX];
 };
 
 /* cluster.c */
@@ -113,8 +113,6 @@ bool wanted_lacks(const struct wanted *wanted, const struct view *view,
 		  const struct channel *channel, u32 sender);
 int wanted_plan(const struct wanted *wanted, struct view *view, const struct channel *channel,
 		u32 sender, struct plan *plan, struct error *err);
-/* Whether an endpoint of the group's tenant gets the group without having joined it. */
-bool group_is_implied(const struct group_id *id, bool broadcast);
 /* Of a group that was made by `group add`. */
 bool group_has_source(const json_t *group, const char *name);
 struct encoding record_encoding(const json_t *group);
@@ -173,6 +171,7 @@ void senders_expire(struct cluster *cluster);
 void endpoints_step(struct cluster *cluster);
 /* Put the endpoints that are at work into a new dataplane. */
 int endpoints_refill(struct cluster *cluster, struct error *err);
+u32 endpoints_decode(json_t *table, const char *host, struct endpoint **list);
 int endpoints_remove(struct error *err);
 void endpoints_set_joined(struct channel *channel, u32 slot, bool joined);
 /* Set who gets the group here. */

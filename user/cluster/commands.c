@@ -2,6 +2,7 @@
 /* What mcastctl asks of a real machine. Changes only go into the draft. */
 #include "cluster/probing.h"
 #include "api/endpoint_command.h"
+#include "api/endpoint_json.h"
 #include "api/report.h"
 
 #define GROUPS_MAX 65536
@@ -98,49 +99,33 @@ static const char *find_machine(const struct model *model, const char *wanted, s
 	return NULL;
 }
 
-static u32 free_slot(const struct model *model, const char *host)
+static int add_endpoint(struct cluster *cluster, struct endpoint endpoint, const char *host,
+			const char *key, struct error *err)
 {
-	json_t *table = change_table(model, draft.change, "endpoint"), *record;
-	struct slots used = {};
-	const char *key;
-	u32 slot = 1;
+	json_t *table = change_table(&cluster->model, draft.change, "endpoint");
+	struct endpoint *list;
+	u32 count = endpoints_decode(table, host, &list);
+	int result = endpoint_admit(&endpoint, host, list, count, err);
 
-	json_object_foreach(table, key, record) {
-		if (endpoint_of(key, host))
-			slots_set(&used, number_at(record, "slot") % SRM_ENDPOINTS_MAX, true);
-	}
 	json_decref(table);
-	while (slot < SRM_ENDPOINTS_MAX && slots_has(&used, slot))
-		slot++;
-	return slot;
-}
-
-static int add_endpoint(struct cluster *cluster, const struct endpoint_command *command,
-			const char *host, const char *key, struct error *err)
-{
-	u32 slot = free_slot(&cluster->model, host);
-
+	free(list);
+	if (result)
+		return -1;
 	if (strcmp(text_at(model_host(&cluster->model, host), "role"), "host") != 0)
 		return fail(err, "%s is a switch; add the endpoint on a host", host);
-	if (slot == SRM_ENDPOINTS_MAX)
-		return fail(err, "a host has at most %d endpoints; delete one", slot - 1);
 	if (strcmp(host, cluster->config.name) == 0 &&
 	    endpoint_check(cluster, endpoint_of(key, host), err))
 		return -1;
-	change_set(draft.change, "endpoint", key,
-		   json_pack("{si si sb ss* ss*}", "slot", slot, "tenant", command->tenant,
-			     "broadcast", command->broadcast, "address", command->address,
-			     "address6", command->address6));
+	change_set(draft.change, "endpoint", key, endpoint_record(&endpoint));
 	return 0;
 }
 
 static int change_endpoint(struct cluster *cluster, const struct endpoint_command *command,
 			   struct error *err)
 {
-	const char *kind = command->dev ? "dev" : "netns", *name = command->dev ?: command->netns;
-	const char *host;
+	const char *kind = endpoint_kind_name(command->endpoint.kind);
+	const char *name = command->endpoint.name, *host;
 	int result = 0;
-	bool exists;
 	char *key;
 
 	if (draft_open(cluster, err))
@@ -149,13 +134,9 @@ static int change_endpoint(struct cluster *cluster, const struct endpoint_comman
 	if (!host)
 		return -1;
 	key = xasprintf("%s/%s/%s", host, kind, name);
-	exists = change_get(&cluster->model, draft.change, "endpoint", key);
-	if (command->verb == ENDPOINT_ADD && exists)
-		result = fail(err, "%s %s of %s is an endpoint already; run endpoint del first",
-			      kind, name, host);
-	else if (command->verb == ENDPOINT_ADD)
-		result = add_endpoint(cluster, command, host, key, err);
-	else if (!exists)
+	if (command->verb == ENDPOINT_ADD)
+		result = add_endpoint(cluster, command->endpoint, host, key, err);
+	else if (!change_get(&cluster->model, draft.change, "endpoint", key))
 		result = fail(err, "%s %s of %s is no endpoint; see endpoint show", kind, name,
 			      host);
 	else

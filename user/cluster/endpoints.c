@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "cluster/cluster.h"
+#include "api/endpoint_json.h"
 #include "api/events.h"
 
 #define DEV_PREFIX "dev/"
@@ -100,12 +101,28 @@ const char *endpoint_of(const char *key, const char *host)
 	return strncmp(key, host, length) == 0 && key[length] == '/' ? key + length + 1 : NULL;
 }
 
+u32 endpoints_decode(json_t *table, const char *host, struct endpoint **list)
+{
+	struct endpoint endpoint;
+	const char *key;
+	json_t *record;
+	u32 count = 0;
+
+	*list = NULL;
+	json_object_foreach(table, key, record) {
+		if (endpoint_of(key, host) &&
+		    endpoint_decode(endpoint_of(key, host), record, &endpoint))
+			APPEND(*list, count, endpoint);
+	}
+	return count;
+}
+
 static const char *after(const char *name, const char *prefix)
 {
 	return strncmp(name, prefix, strlen(prefix)) == 0 ? name + strlen(prefix) : NULL;
 }
 
-static json_t *describe(const struct endpoint *endpoint)
+static json_t *describe(const struct slot *endpoint)
 {
 	return json_pack("{ss ss*}", "node", endpoint->cluster->config.name, "endpoint",
 			 endpoint->name);
@@ -123,7 +140,7 @@ void endpoints_set_joined(struct channel *channel, u32 slot, bool joined)
 static void changed(void *data, const struct in6_addr *group, const struct source_filter *filter,
 		    const char *reason)
 {
-	struct endpoint *endpoint = data;
+	struct slot *endpoint = data;
 	struct group_id id = { endpoint->config.tenant, *group };
 	struct channel *channel = channel_find(&endpoint->cluster->model, &id);
 	struct slots joined = channel ? channel->joined : (struct slots){};
@@ -142,11 +159,11 @@ static void changed(void *data, const struct in6_addr *group, const struct sourc
 
 static void limited(void *endpoint, const char *reason)
 {
-	event_emit(((struct endpoint *)endpoint)->cluster->api->events, "limit", NULL,
+	event_emit(((struct slot *)endpoint)->cluster->api->events, "limit", NULL,
 		   describe(endpoint), "%s", reason);
 }
 
-static int listen_on(struct endpoint *endpoint, u32 ifindex, struct error *err)
+static int listen_on(struct slot *endpoint, u32 ifindex, struct error *err)
 {
 	static const struct listener_ops ops = { changed, .limited = limited };
 	struct cluster *cluster = endpoint->cluster;
@@ -172,7 +189,7 @@ static int listen_on(struct endpoint *endpoint, u32 ifindex, struct error *err)
 static bool listens(const struct cluster *cluster, const struct channel *channel, bool is_static,
 		    bool is_member, u32 slot)
 {
-	const struct endpoint *endpoint = &cluster->endpoint[slot];
+	const struct slot *endpoint = &cluster->endpoint[slot];
 
 	if (!endpoint->listener || endpoint->config.tenant != channel->id.tenant)
 		return false;
@@ -188,7 +205,7 @@ int endpoints_apply(struct cluster *cluster, struct channel *channel, struct err
 	bool is_member = list_has(json_object_get(group, "members"), cluster->config.name);
 
 	for (u32 slot = 0; slot < SRM_ENDPOINTS_MAX; slot++) {
-		const struct endpoint *endpoint = &cluster->endpoint[slot];
+		const struct slot *endpoint = &cluster->endpoint[slot];
 		bool on = listens(cluster, channel, group, is_member, slot);
 
 		/* With no querier behind it, a membership would never end. */
@@ -205,7 +222,7 @@ int endpoints_apply(struct cluster *cluster, struct channel *channel, struct err
 }
 
 /* Its memberships end first: the slot's next endpoint may be another tenant's. */
-static int stop(struct endpoint *endpoint, struct error *err)
+static int stop(struct slot *endpoint, struct error *err)
 {
 	struct cluster *cluster = endpoint->cluster;
 	struct channel *channel;
@@ -237,7 +254,7 @@ int endpoint_check(struct cluster *cluster, const char *name, struct error *err)
 }
 
 /* A container that is started again has a new device, under the same name. */
-static int follow_device(struct endpoint *endpoint, struct error *err)
+static int follow_device(struct slot *endpoint, struct error *err)
 {
 	struct cluster *cluster = endpoint->cluster;
 	const char *netns = after(endpoint->name, NETNS_PREFIX);
@@ -261,8 +278,7 @@ static int follow_device(struct endpoint *endpoint, struct error *err)
 	return listen_on(endpoint, config.ifindex, err);
 }
 
-static int follow_record(struct endpoint *endpoint, const char *name, json_t *record,
-			 struct error *err)
+static int follow_record(struct slot *endpoint, const char *name, json_t *record, struct error *err)
 {
 	bool same =
 		record && json_equal(record, endpoint->record) && strcmp(name, endpoint->name) == 0;
@@ -285,8 +301,7 @@ static int follow_record(struct endpoint *endpoint, const char *name, json_t *re
 	return record ? follow_device(endpoint, err) : 0;
 }
 
-static int follow_slot(struct endpoint *endpoint, const char *name, json_t *record,
-		       struct error *err)
+static int follow_slot(struct slot *endpoint, const char *name, json_t *record, struct error *err)
 {
 	if (endpoint->config.slot)
 		return follow_record(endpoint, name, record, err);
@@ -311,7 +326,7 @@ void endpoints_step(struct cluster *cluster)
 		}
 	}
 	for (u32 slot = 0; slot < SRM_ENDPOINTS_MAX; slot++) {
-		struct endpoint *endpoint = &cluster->endpoint[slot];
+		struct slot *endpoint = &cluster->endpoint[slot];
 		struct error err = {};
 
 		endpoint->cluster = cluster;

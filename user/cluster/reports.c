@@ -130,7 +130,7 @@ static json_t *export_endpoint(struct cluster *cluster UNUSED, const char *key, 
 /* Only an endpoint's own host knows whether it works. */
 static json_t *report_endpoint(struct cluster *cluster, const char *key, json_t *record)
 {
-	const struct endpoint *endpoint =
+	const struct slot *endpoint =
 		&cluster->endpoint[number_at(record, "slot") % SRM_ENDPOINTS_MAX];
 	json_t *row = export_endpoint(cluster, key, record);
 

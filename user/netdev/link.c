@@ -37,25 +37,59 @@ int namespace_sysctl(int netns, const char *name, const char *value, struct erro
 	return result;
 }
 
-static int read_link(const struct nlmsghdr *message, void *data)
+static void read_kind(const struct nlattr *info, struct link *link)
+{
+	const struct nlattr *item;
+
+	mnl_attr_for_each_nested(item, info) {
+		if (mnl_attr_get_type(item) != IFLA_INFO_KIND)
+			continue;
+		link->is_veth = strcmp(mnl_attr_get_str(item), "veth") == 0;
+		link->is_bridge = strcmp(mnl_attr_get_str(item), "bridge") == 0;
+	}
+}
+
+int link_read(const struct nlmsghdr *message, void *data)
 {
 	const struct ifinfomsg *header = mnl_nlmsg_get_payload(message);
-	const struct nlattr *mtu = rtnl_attribute(message, sizeof(*header), IFLA_MTU);
-	const struct nlattr *mac = rtnl_attribute(message, sizeof(*header), IFLA_ADDRESS);
-	const struct nlattr *info = rtnl_attribute(message, sizeof(*header), IFLA_LINKINFO), *item;
+	const struct nlattr *item;
 	struct link *link = data;
 
-	link->ifindex = header->ifi_index;
-	link->mtu = mtu ? mnl_attr_get_u32(mtu) : 0;
-	link->is_ethernet = header->ifi_type == ARPHRD_ETHER && mac &&
-			    mnl_attr_get_payload_len(mac) == ETH_ALEN;
-	if (link->is_ethernet)
-		memcpy(link->mac, mnl_attr_get_payload(mac), ETH_ALEN);
-	if (!info)
-		return MNL_CB_OK;
-	mnl_attr_for_each_nested(item, info) {
-		if (mnl_attr_get_type(item) == IFLA_INFO_KIND)
-			link->is_veth = strcmp(mnl_attr_get_str(item), "veth") == 0;
+	*link = (struct link){ .ifindex = header->ifi_index,
+			       .flags = header->ifi_flags,
+			       .peer_netns = -1 };
+	mnl_attr_for_each(item, message, sizeof(*header)) {
+		switch (mnl_attr_get_type(item)) {
+		case IFLA_IFNAME:
+			snprintf(link->name, sizeof(link->name), "%s", mnl_attr_get_str(item));
+			break;
+		case IFLA_IFALIAS:
+			snprintf(link->alias, sizeof(link->alias), "%s", mnl_attr_get_str(item));
+			break;
+		case IFLA_ADDRESS:
+			link->is_ethernet = header->ifi_type == ARPHRD_ETHER &&
+					    mnl_attr_get_payload_len(item) == ETH_ALEN;
+			if (link->is_ethernet)
+				memcpy(link->mac, mnl_attr_get_payload(item), ETH_ALEN);
+			break;
+		case IFLA_MTU:
+			link->mtu = mnl_attr_get_u32(item);
+			break;
+		case IFLA_MASTER:
+			link->master = mnl_attr_get_u32(item);
+			break;
+		case IFLA_LINK:
+			link->peer = mnl_attr_get_u32(item);
+			break;
+		case IFLA_LINK_NETNSID:
+			link->peer_netns = mnl_attr_get_u32(item);
+			break;
+		case IFLA_LINKINFO:
+			read_kind(item, link);
+			break;
+		default:
+			break;
+		}
 	}
 	return MNL_CB_OK;
 }
@@ -70,7 +104,7 @@ static int ask(int netns, u16 type, const char *name, struct link *link, const c
 	if (rtnl_open(&rtnl, netns, err))
 		return -1;
 	mnl_attr_put_strz(rtnl_begin(&rtnl, type, 0, &header, sizeof(header)), IFLA_IFNAME, name);
-	result = rtnl_send(&rtnl, link ? read_link : NULL, link, what, err);
+	result = rtnl_send(&rtnl, link ? link_read : NULL, link, what, err);
 	rtnl_close(&rtnl);
 	return result;
 }
@@ -78,7 +112,6 @@ static int ask(int netns, u16 type, const char *name, struct link *link, const c
 int link_find(int netns, const char *name, struct link *link, struct error *err)
 {
 	*link = (struct link){};
-	snprintf(link->name, sizeof(link->name), "%s", name);
 	if (strlen(name) >= IFNAMSIZ || ask(netns, RTM_GETLINK, name, link, "find a link", err))
 		return fail(err, "there is no interface \"%.64s\"; ip link lists those there are",
 			    name);

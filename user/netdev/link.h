@@ -10,6 +10,7 @@
 #include "netdev/rtnl.h"
 
 #define MACHINE_APP_IFNAME "mcast0"
+#define LINK_ALIAS_SIZE 256
 
 struct ifname {
 	char text[IFNAMSIZ];
@@ -20,7 +21,12 @@ struct link {
 	u32 ifindex;
 	u32 mtu;
 	u8 mac[ETH_ALEN];
-	bool is_ethernet, is_veth;
+	bool is_ethernet, is_veth, is_bridge;
+	u32 flags;	/* IFF_UP and the like */
+	u32 master;	/* the ifindex of its bridge or bond, or 0 */
+	u32 peer;	/* that of a veth's other end, or of the device beneath */
+	int peer_netns; /* the id of the namespace which that is in; -1 for this one */
+	char alias[LINK_ALIAS_SIZE];
 };
 
 /* The namespace of this process. Its descriptor stays open. */
@@ -29,6 +35,8 @@ int own_netns(void);
 /* Set net.<name> in a namespace; @name has slashes. */
 int namespace_sysctl(int netns, const char *name, const char *value, struct error *err);
 
+/* A callback of rtnl_send(), for one struct link. */
+int link_read(const struct nlmsghdr *message, void *data);
 int link_find(int netns, const char *name, struct link *link, struct error *err);
 /* In this namespace. One that is not there is no error. */
 int devices_delete(const char *ifname, struct error *err);

@@ -85,34 +85,16 @@ static void come_to_rest(void)
 typeof(dataplane_open) __wrap_dataplane_open;
 typeof(dataplane_close) __wrap_dataplane_close;
 
-static int set_plan(struct inserter *inserter UNUSED, const struct inserter_plan *plan,
-		    struct error *err UNUSED)
-{
-	check(plan->host == self.node);
-	for (u32 i = 0; i < plan->copies; i++)
-		check(plan->copy[i].ifindex == self.devices.port[0].ifindex);
-	return 0;
-}
-
-/* Enough of one to turn plans into frames and entries. */
 struct dataplane *__wrap_dataplane_open(const struct site *site, const struct fabric *fabric UNUSED,
 					const struct dataplane_config *config UNUSED,
 					struct error *err UNUSED)
 {
-	static struct inserter inserter = { .set = set_plan };
-	struct dataplane *dataplane = xcalloc(1, sizeof(*dataplane));
-
-	check(topo_is_host(site->topo, self.node) == !!self.config.dev);
-	check(topo_degree(site->topo, self.node) == self.devices.ports);
-	dataplane->site = site;
-	dataplane->inserter = &inserter;
-	dataplane->entries = entries_new(site, -1, 0, &dataplane->inherited_tree_id);
-	return dataplane;
+	check(topo_degree(site->topo, 0) == self.devices.ports);
+	return xcalloc(1, sizeof(struct dataplane));
 }
 
 void __wrap_dataplane_close(struct dataplane *dataplane)
 {
-	entries_free(dataplane->entries);
 	free(dataplane);
 }
 

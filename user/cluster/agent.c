@@ -4,38 +4,6 @@
 
 #define RETRY_MS 1000
 
-static void site_free(struct site *site)
-{
-	if (!site)
-		return;
-	free(site->node);
-	free(site->port);
-	free(site);
-}
-
-static struct site *site_new(const struct view *view, u32 self, const struct devices *devices)
-{
-	const struct topo *topo = view->topo;
-	struct site *site = xcalloc(1, sizeof(*site));
-
-	*site = (struct site){ topo, xcalloc(topo->nodes, sizeof(*site->node)),
-			       xcalloc(topo->first_port[topo->nodes], sizeof(*site->port)),
-			       .machine = true };
-	for (u32 node = 0; node < topo->nodes; node++)
-		site->node[node] = (struct site_node){ -1, .ipv4 = view->address[node] };
-	site->node[self].netns = devices->netns;
-	site->node[self].app_ifindex = devices->app_ifindex;
-	site->node[self].hook_ifindex = devices->stub_ifindex;
-	site->node[self].entry_ifindex = devices->entry_ifindex;
-	for (u32 port = 0; port < devices->ports; port++) {
-		struct site_port *place = &site->port[topo->first_port[self] + port];
-
-		place->ifindex = devices->port[port].ifindex;
-		memcpy(place->mac, devices->port[port].mac, ETH_ALEN);
-	}
-	return site;
-}
-
 static void close_dataplane(struct cluster *cluster)
 {
 	struct channel *channel;
@@ -44,7 +12,7 @@ static void close_dataplane(struct cluster *cluster)
 		hold_stop(cluster->hold);
 	if (cluster->dataplane)
 		dataplane_close(cluster->dataplane);
-	site_free(cluster->site);
+	machine_site_free(cluster->site);
 	cluster->hold = NULL;
 	cluster->dataplane = NULL;
 	cluster->site = NULL;
@@ -55,20 +23,34 @@ static void close_dataplane(struct cluster *cluster)
 	}
 }
 
-static int open_dataplane(struct cluster *cluster, struct view *view, struct error *err)
+static int open_dataplane(struct cluster *cluster, struct error *err)
 {
-	struct dataplane_config config = { .datapath = DATAPATH_TC,
-					   .inserter = cluster->config.inserter,
-					   .table_size = TABLE_SIZE_DEFAULT,
-					   .map_size = CLUSTER_MAP_SIZE,
-					   .routed = view->topo->routed };
+	struct dataplane_config config = machine_dataplane_config(&cluster->config);
 
-	close_dataplane(cluster);
-	cluster->view = view;
-	cluster->node = topo_find(view->topo, cluster->config.name);
-	cluster->site = site_new(view, cluster->node, &cluster->devices);
-	cluster->dataplane = dataplane_open(cluster->site, view->planning.fabric, &config, err);
+	cluster->site = machine_site_new(&cluster->devices, &cluster->config);
+	cluster->dataplane = dataplane_open(cluster->site, NULL, &config, err);
 	return cluster->dataplane ? 0 : -1;
+}
+
+/* Hosts change their numbers, so each is a peer under a spare one meanwhile. */
+static int enter_view(struct cluster *cluster, struct view *view, struct error *err)
+{
+	u32 node = topo_find(view->topo, cluster->config.name);
+
+	for (u32 i = 0; i < 3 * CLUSTER_MACHINES_MAX; i++) {
+		u32 host = i % CLUSTER_MACHINES_MAX, pass = i / CLUSTER_MACHINES_MAX;
+		bool known = pass < 2 && host < view->topo->hosts;
+
+		if (dataplane_set_peer(cluster->dataplane,
+				       pass == 1 ? host : CLUSTER_MACHINES_MAX + host,
+				       known ? view->address[host] : (struct in_addr){}, err))
+			return -1;
+	}
+	if (dataplane_set_fabric(cluster->dataplane, view->planning.fabric, node, err))
+		return -1;
+	cluster->view = view;
+	cluster->node = node;
+	return 0;
 }
 
 /* A join takes effect before it is stored, and long before if the store is out of reach. */
@@ -106,7 +88,10 @@ static int replace_dataplane(struct cluster *cluster, struct view *view, struct 
 {
 	struct channel *channel;
 
-	if (open_dataplane(cluster, view, err) || endpoints_refill(cluster, err))
+	if (cluster->dataplane)
+		return enter_view(cluster, view, err);
+	if (open_dataplane(cluster, err) || enter_view(cluster, view, err) ||
+	    endpoints_refill(cluster, err))
 		return -1;
 	if (!cluster->recalled)
 		recall(cluster);
@@ -122,8 +107,8 @@ static int replace_dataplane(struct cluster *cluster, struct view *view, struct 
 	model_queue_all(&cluster->model, AGENT);
 	if (!cluster->config.dev)
 		return 0;
-	cluster->hold = hold_start(cluster->api->loop, cluster->dataplane, view->topo->hosts,
-				   senders_ask, cluster, err);
+	cluster->hold =
+		hold_start(cluster->api->loop, cluster->dataplane, 1, senders_ask, cluster, err);
 	return cluster->hold ? 0 : -1;
 }
 
@@ -222,29 +207,6 @@ void agent_keep_house(struct cluster *cluster)
 	senders_expire(cluster);
 }
 
-/* The view of this machine alone: enough to find our programs on its devices. */
-static struct view *lone_view(const struct cluster *cluster, struct error *err)
-{
-	const char *name = cluster->config.name;
-	json_t *nodes = json_array(), *ports = json_array(), *record;
-	u32 count = cluster->devices.ports;
-	struct view *view;
-
-	for (u32 i = 0; i < count; i++) {
-		json_t *host = cluster->config.dev ? json_string(name) : json_sprintf("_%u", i);
-
-		json_array_append_new(nodes,
-				      json_pack("{so s[[ii]]}", "name", host, "ports", count, i));
-		json_array_append_new(ports, json_pack("[ii]", i, 0));
-	}
-	json_array_append_new(nodes, json_pack("{ss so}", "name", cluster->config.dev ? "_" : name,
-					       "ports", ports));
-	record = json_pack("{si so}", "hosts", count, "nodes", nodes);
-	view = view_new(0, record, err);
-	json_decref(record);
-	return view;
-}
-
 /* With the store unread, any device may be an endpoint. */
 static void release_devices(struct dataplane *dataplane)
 {
@@ -264,9 +226,7 @@ static void release_devices(struct dataplane *dataplane)
 int agent_remove(struct cluster *cluster, struct error *err)
 {
 	if (!cluster->dataplane) {
-		struct view *view = lone_view(cluster, err);
-
-		if (!view || open_dataplane(cluster, view, err))
+		if (open_dataplane(cluster, err))
 			return -1;
 		release_devices(cluster->dataplane);
 	}

@@ -6,16 +6,13 @@
 #ifndef SRMCAST_CLUSTER_H
 #define SRMCAST_CLUSTER_H
 
-#include "cluster/devices.h"
+#include "cluster/site.h"
 #include "cluster/model.h"
 #include "api/group_change.h"
 #include "edge/edge.h"
 #include "edge/listener.h"
 #include "api/api.h"
 #include "api/request.h"
-
-/* Groups that a machine's kernel can receive, and as many that it can send to. */
-#define CLUSTER_MAP_SIZE 262144
 
 /* One slot of this machine. */
 struct slot {

@@ -213,8 +213,7 @@ int endpoints_apply(struct cluster *cluster, struct channel *channel, struct err
 			endpoints_set_joined(channel, slot, false);
 		if (on == slots_has(&channel->listening, slot))
 			continue;
-		if (dataplane_set_listener(cluster->dataplane, &channel->id, cluster->node, slot,
-					   on, err))
+		if (dataplane_set_listener(cluster->dataplane, &channel->id, 0, slot, on, err))
 			return -1;
 		slots_set(&channel->listening, slot, on);
 	}

@@ -170,7 +170,7 @@ static int await_plan(struct cluster *cluster, struct run *run)
 	const struct channel *channel;
 	const struct route *route;
 
-	if (senders_ask(cluster, group, cluster->node) == HOLD_DROP)
+	if (senders_ask(cluster, group, 0) == HOLD_DROP)
 		return fail(&run->err, "this machine cannot send to the group; see monitor");
 	channel = channel_find(&cluster->model, group);
 	route = flow_route(cluster, channel, cluster->config.name);

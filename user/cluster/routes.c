@@ -119,13 +119,17 @@ static int use(struct cluster *cluster, struct channel *channel, const struct ro
 {
 	if (!route) {
 		if (channel->plan_set &&
-		    dataplane_remove_plan(cluster->dataplane, &channel->id, cluster->node, err))
+		    dataplane_remove_plan(cluster->dataplane, &channel->id, 0, err))
 			return -1;
 	} else if (!channel->plan_set || route->serial != channel->in_force) {
-		if (dataplane_set_plan(cluster->dataplane, &channel->id, &route->local, err))
+		struct plan plan = view_translate(route->view, &route->plan, cluster->view);
+		int result = dataplane_set_plan(cluster->dataplane, &channel->id, &plan, err);
+
+		plan_free(&plan);
+		if (result)
 			return -1;
 		if (cluster->hold)
-			hold_release(cluster->hold, &channel->id, cluster->node);
+			hold_release(cluster->hold, &channel->id, 0);
 		if (route->serial != channel->in_force)
 			tell(cluster, channel, route);
 	}

@@ -51,8 +51,7 @@ void senders_expire(struct cluster *cluster)
 		if (!channel->sends)
 			continue;
 		if (channel->plan_set)
-			dataplane_plan_traffic(cluster->dataplane, &channel->id, cluster->node,
-					       &traffic, &err);
+			dataplane_plan_traffic(cluster->dataplane, &channel->id, 0, &traffic, &err);
 		if (traffic.packets == channel->packets_seen) {
 			channel->sends = false;
 			quota_count(&quota, channel->id.tenant, -1);

@@ -31,12 +31,12 @@ static int add_node(const struct cluster *cluster, json_t *report, struct error 
 	struct inserter_stats sum = {};
 	json_t *row;
 
-	if (is_host && dataplane_host_stats(cluster->dataplane, cluster->node, &sum, err))
+	if (is_host && dataplane_host_stats(cluster->dataplane, 0, &sum, err))
 		return -1;
 	for (u32 port = 0; port < cluster->devices.ports; port++) {
 		struct srm_port_counters counters;
 
-		if (dataplane_port_stats(cluster->dataplane, cluster->node, port, &counters, err))
+		if (dataplane_port_stats(cluster->dataplane, 0, port, &counters, err))
 			return -1;
 		received += counters.rx_packets;
 		delivered += counters.delivered;
@@ -101,8 +101,8 @@ static void add_group(const void *node, VISIT visit, void *data)
 	     (group_is_implied(&channel->id, true) || (!is_member && !channel->plan_set))) ||
 	    !group_stats_takes(stats, &channel->id))
 		return;
-	group_counts_add(&counts, cluster->dataplane, &channel->id, cluster->node,
-			 channel->plan_set, is_member);
+	group_counts_add(&counts, cluster->dataplane, &channel->id, 0, channel->plan_set,
+			 is_member);
 	group_stats_add(stats, &channel->id, stats->has_address ? cluster->config.name : NULL,
 			&counts);
 }

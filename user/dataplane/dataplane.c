@@ -70,7 +70,7 @@ struct dataplane *dataplane_open(const struct site *site, const struct fabric *f
 	dataplane->attachment =
 		(struct attachment){ dataplane->skeleton, site, &dataplane->config };
 	dataplane->entries =
-		entries_new(site, bpf_map__fd(dataplane->skeleton->maps.srm_entries_1),
+		entries_new(bpf_map__fd(dataplane->skeleton->maps.srm_entries_1),
 			    grace_ms(site->topo, config), &dataplane->inherited_tree_id);
 	dataplane->resending = xcalloc(site->topo->hosts, sizeof(*dataplane->resending));
 	if (peers_init(dataplane, err) || endpoints_init(dataplane, err)) {
@@ -115,6 +115,7 @@ void dataplane_close(struct dataplane *dataplane)
 	ring_buffer__free(dataplane->trace);
 	entries_free(dataplane->entries);
 	free(dataplane->peer);
+	free(dataplane->wire_id);
 	srm_switch_bpf__destroy(dataplane->skeleton);
 	dataplane->inserter->close(dataplane->inserter);
 	free(dataplane);
@@ -129,44 +130,29 @@ u32 dataplane_inserter(const struct dataplane *dataplane, const char **why)
 	return dataplane->config.inserter;
 }
 
-u32 dataplane_inherited_tree_id(const struct dataplane *dataplane)
-{
-	return dataplane->inherited_tree_id;
-}
-
-int dataplane_hold_entries(struct dataplane *dataplane, const struct plan *plan, struct error *err)
-{
-	for (u32 i = 0; i < plan->copies; i++) {
-		if (entries_hold(dataplane->entries, &plan->copy[i], err)) {
-			while (i--)
-				entries_retire(dataplane->entries, &plan->copy[i]);
-			return -1;
-		}
-	}
-	return 0;
-}
-
-void dataplane_retire_entries(struct dataplane *dataplane, const struct plan *plan)
-{
-	for (u32 i = 0; i < plan->copies; i++)
-		entries_retire(dataplane->entries, &plan->copy[i]);
-}
-
 int dataplane_set_plan(struct dataplane *dataplane, const struct group_id *group,
 		       const struct plan *plan, struct error *err)
 {
+	u32 source = node_here(dataplane, plan->source);
 	struct inserter_copy *copy;
 	int result;
 
 	if (plan->copies > SRM_COPIES_MAX)
 		return fail(err, "a source sends at most %d copies, not %u; raise header-budget",
 			    SRM_COPIES_MAX, plan->copies);
+	if (source == NO_NODE)
+		return fail(err, "the plan is another machine's");
+	for_each_item(one, plan->copy, plan->copies) {
+		if (one->to != NO_NODE && !node_address(dataplane, one->to).s_addr)
+			return fail(err, "the plan names a host whose address is not known yet");
+	}
 	copy = xcalloc(plan->copies, sizeof(*copy));
 	for (u32 i = 0; i < plan->copies; i++)
-		copy[i] = frame_copy(dataplane->site, plan->source, group->tenant, &plan->copy[i]);
+		copy[i] = frame_copy(dataplane->site, source, group->tenant, &plan->copy[i],
+				     node_address(dataplane, plan->copy[i].to));
 	result = dataplane->inserter->set(
-		dataplane->inserter,
-		&(struct inserter_plan){ plan->source, *group, plan->copies, copy }, err);
+		dataplane->inserter, &(struct inserter_plan){ source, *group, plan->copies, copy },
+		err);
 	for (u32 i = 0; i < plan->copies; i++)
 		free(copy[i].bytes);
 	free(copy);

@@ -7,6 +7,7 @@
 #define SRMCAST_DATAPLANE_H
 
 #include "dataplane/inserter.h"
+#include "decide/overlay.h"
 #include "scheme/fabric.h"
 #include "scheme/plan.h"
 #include "srmcast/maps.h"
@@ -40,7 +41,7 @@ struct dataplane;
 
 /*
  * Load programs and maps. An earlier daemon's go on forwarding until dataplane_start(), so that
- * these can be filled first.
+ * these can be filled first. A real machine has no @fabric yet.
  */
 struct dataplane *dataplane_open(const struct site *site, const struct fabric *fabric,
 				 const struct dataplane_config *config, struct error *err);
@@ -50,15 +51,29 @@ void dataplane_close(struct dataplane *dataplane);
 /* Take our programs and hooks off every device, and leave others'. Close it next. */
 int dataplane_detach(struct dataplane *dataplane, struct error *err);
 
+/*
+ * On a real machine: the cluster's topology, in which the machine is @node. Set it before
+ * dataplane_start(), and whenever it changes. Plans given from now on are numbered in it, and those
+ * in the kernel stay. In every other call the machine is node 0.
+ */
+int dataplane_set_fabric(struct dataplane *dataplane, const struct fabric *fabric, u32 node,
+			 struct error *err);
+
 /* The inserter in use. @why gets the reason if the module was passed over, and else NULL. */
 u32 dataplane_inserter(const struct dataplane *dataplane, const char **why);
 
 /* The greatest tree id that an earlier daemon left in the switches, or 0. */
 u32 dataplane_inherited_tree_id(const struct dataplane *dataplane);
+/*
+ * An earlier daemon's entries go soon after dataplane_start(), unless they are held. Called first,
+ * this keeps them all until they are released, and their ids cannot be held with other content.
+ */
+void dataplane_keep_inherited(struct dataplane *dataplane);
+void dataplane_release_inherited(struct dataplane *dataplane);
 
 /*
  * Give the host with this id on the wire an address, or with 0.0.0.0 remove it. Relays send to it,
- * and a real machine accepts packets from it. The site's hosts are peers from the start.
+ * and a real machine accepts packets from it. A lab's hosts are peers from the start.
  */
 int dataplane_set_peer(struct dataplane *dataplane, u32 id, struct in_addr address,
 		       struct error *err);
@@ -69,6 +84,19 @@ struct in_addr dataplane_peer(const struct dataplane *dataplane, u32 id);
 int dataplane_hold_entries(struct dataplane *dataplane, const struct plan *plan, struct error *err);
 /* They go when no plan holds them and no packet can need them. */
 void dataplane_retire_entries(struct dataplane *dataplane, const struct plan *plan);
+
+/* A real machine's part in one tree: a switch's ports, or the hosts that a relay sends to. */
+struct tree_entries {
+	u32 id;
+	struct srm_ports ports;
+	u32 targets;
+	u32 target[SRM_DEGREE_MAX]; /* ids on the wire; one that is no peer is left out */
+};
+
+/* As above, with no plan. To change what an id stands for, retire it first. */
+int dataplane_hold_tree(struct dataplane *dataplane, const struct tree_entries *tree,
+			struct error *err);
+void dataplane_retire_tree(struct dataplane *dataplane, u32 id);
 
 int dataplane_set_plan(struct dataplane *dataplane, const struct group_id *group,
 		       const struct plan *plan, struct error *err);

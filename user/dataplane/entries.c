@@ -6,7 +6,6 @@
 #include <search.h>
 #include <sys/queue.h>
 
-#include "dataplane/frame.h"
 #include "util/clock.h"
 
 struct installed {
@@ -14,16 +13,16 @@ struct installed {
 	u32 holders;
 	u32 keys;
 	struct srm_entry_key *key;
+	bool kept;
 	u64 retired_at;
-	TAILQ_ENTRY(installed) queue; /* while it has no holders */
+	TAILQ_ENTRY(installed) queue; /* while it is retired or kept */
 };
 
 struct entries {
-	const struct site *site;
 	int map;
 	u64 grace_ms;
 	void *by_id;
-	TAILQ_HEAD(, installed) retired; /* oldest first */
+	TAILQ_HEAD(, installed) retired, kept; /* oldest first */
 };
 
 static void start_grace(struct entries *entries, struct installed *tree)
@@ -47,15 +46,15 @@ static struct installed *find_or_add(struct entries *entries, u32 id)
 	return tree;
 }
 
-struct entries *entries_new(const struct site *site, int map, u64 grace_ms, u32 *last_id)
+struct entries *entries_new(int map, u64 grace_ms, u32 *last_id)
 {
 	struct entries *entries = xcalloc(1, sizeof(*entries));
 	struct srm_entry_key key, *previous = NULL;
 
-	entries->site = site;
 	entries->map = map;
 	entries->grace_ms = grace_ms;
 	TAILQ_INIT(&entries->retired);
+	TAILQ_INIT(&entries->kept);
 
 	for (*last_id = 0; !bpf_map_get_next_key(map, previous, &key); previous = &key) {
 		struct installed *tree;
@@ -83,63 +82,76 @@ void entries_free(struct entries *entries)
 	free(entries);
 }
 
-/* An id never changes its meaning, so an entry that is there already is the right one. */
-static int add(struct entries *entries, struct installed *tree, u32 node, u32 kind,
-	       const void *value, struct error *err)
+static bool is_written(int map, const struct map_entry *entry)
 {
-	struct srm_entry_key key = { site_key(entries->site, node), kind, tree->id };
+	struct srm_ports present;
 
-	if (!bpf_map_update_elem(entries->map, &key, value, BPF_NOEXIST))
-		APPEND(tree->key, tree->keys, key);
-	else if (errno == E2BIG)
+	return !bpf_map_lookup_elem(map, &entry->key, &present) &&
+	       memcmp(&present, &entry->ports, sizeof(present)) == 0;
+}
+
+/* One that is right is left alone: packets are reading it. */
+int entry_write(int map, const struct map_entry *entry, struct error *err)
+{
+	if (!bpf_map_update_elem(map, &entry->key, &entry->ports, BPF_NOEXIST))
+		return 0;
+	if (errno == E2BIG)
 		return fail(
 			err,
 			"the map of entries and relays is full; try again in a few seconds, or use a scheme with none");
-	else if (errno != EEXIST)
+	if (errno != EEXIST || (!is_written(map, entry) &&
+				bpf_map_update_elem(map, &entry->key, &entry->ports, BPF_ANY)))
 		return fail_errno(err, errno, "cannot install an entry");
 	return 0;
 }
 
-static int install(struct entries *entries, struct installed *tree, const struct plan_copy *copy,
-		   struct error *err)
+static bool lists(const struct map_entry *entry, u32 count, const struct srm_entry_key *key)
 {
-	const struct site *site = entries->site;
-
-	for (u32 i = 0; i < copy->entries; i++) {
-		const struct plan_entry *entry = &copy->entry[i];
-
-		if (site_has(site, entry->node) &&
-		    add(entries, tree, entry->node, SRM_ENTRY_TREE, &entry->ports, err))
-			return -1;
+	for (u32 i = 0; i < count; i++) {
+		if (memcmp(&entry[i].key, key, sizeof(*key)) == 0)
+			return true;
 	}
-	for (u32 i = 0, position = 0; i < copy->relays; i++) {
-		const struct plan_relay *relay = &copy->relay[i];
-		struct srm_relay value;
-
-		if (!site_has(site, relay->host))
-			continue;
-		value = (struct srm_relay){
-			.to = site->node[relay->to].ipv4.s_addr,
-			.ifindex = site_port(site, relay->host, relay->port)->ifindex,
-			.last = i + 1 == copy->relays || relay[1].host != relay->host,
-		};
-		frame_next_hop(site, relay->host, relay->port, value.mac);
-		if (add(entries, tree, relay->host, SRM_ENTRY_RELAY + position, &value, err))
-			return -1;
-		position = value.last ? 0 : position + 1;
-	}
-	return 0;
+	return false;
 }
 
-int entries_hold(struct entries *entries, const struct plan_copy *copy, struct error *err)
+/* An id comes round again, so what is there from its last use may be wrong. */
+static int install(struct entries *entries, struct installed *tree, const struct map_entry *entry,
+		   u32 count, struct error *err)
 {
-	struct installed *tree;
+	struct srm_entry_key *old = tree->key;
+	u32 olds = tree->keys;
+	int result = 0;
 
-	if (!plan_copy_has_id(copy))
-		return 0;
-	tree = find_or_add(entries, copy->tree_id);
-	if (!tree->holders) {
-		if (install(entries, tree, copy, err))
+	tree->key = NULL;
+	tree->keys = 0;
+	for (u32 i = 0; i < count; i++) {
+		APPEND(tree->key, tree->keys, entry[i].key);
+		result = result ?: entry_write(entries->map, &entry[i], err);
+	}
+	for (u32 i = 0; i < olds; i++) {
+		if (!lists(entry, count, &old[i]))
+			bpf_map_delete_elem(entries->map, &old[i]);
+	}
+	free(old);
+	return result;
+}
+
+static bool is_retired(const struct installed *tree)
+{
+	return !tree->holders && !tree->kept;
+}
+
+int entries_hold(struct entries *entries, u32 id, const struct map_entry *entry, u32 count,
+		 struct error *err)
+{
+	struct installed *tree = find_or_add(entries, id);
+
+	for (u32 i = 0; tree->kept && i < count; i++) {
+		if (!is_written(entries->map, &entry[i]))
+			return fail(err, "tree %u is still in use by an older release", id);
+	}
+	if (is_retired(tree)) {
+		if (install(entries, tree, entry, count, err))
 			return -1;
 		TAILQ_REMOVE(&entries->retired, tree, queue);
 	}
@@ -147,15 +159,35 @@ int entries_hold(struct entries *entries, const struct plan_copy *copy, struct e
 	return 0;
 }
 
-void entries_retire(struct entries *entries, const struct plan_copy *copy)
+void entries_retire(struct entries *entries, u32 id)
+{
+	struct installed *tree = find_or_add(entries, id);
+
+	if (!tree->holders)
+		return;
+	tree->holders--;
+	if (is_retired(tree))
+		start_grace(entries, tree);
+}
+
+void entries_keep(struct entries *entries)
+{
+	for (struct installed *tree = TAILQ_FIRST(&entries->retired); tree;
+	     tree = TAILQ_NEXT(tree, queue))
+		tree->kept = true;
+	TAILQ_CONCAT(&entries->kept, &entries->retired, queue);
+}
+
+void entries_release(struct entries *entries)
 {
 	struct installed *tree;
 
-	if (!plan_copy_has_id(copy))
-		return;
-	tree = find_or_add(entries, copy->tree_id);
-	if (!--tree->holders)
-		start_grace(entries, tree);
+	while ((tree = TAILQ_FIRST(&entries->kept))) {
+		TAILQ_REMOVE(&entries->kept, tree, queue);
+		tree->kept = false;
+		if (is_retired(tree))
+			start_grace(entries, tree);
+	}
 }
 
 void entries_postpone(struct entries *entries)

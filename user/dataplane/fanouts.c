@@ -101,9 +101,9 @@ static int add_devmap(struct batch *batch, const struct site *site, u32 node, u3
 	return batch->count == BATCH_MAX ? store_batch(batch, err) : 0;
 }
 
-static int add_devmaps(struct batch *batch, const struct site *site, u32 node, struct error *err)
+static int add_devmaps(struct batch *batch, const struct site *site, u32 node,
+		       struct srm_ports lower, struct error *err)
 {
-	const struct srm_ports lower = fanout_lower_ports(site->topo, node);
 	const struct srm_ports all = { { ~0ULL, ~0ULL } };
 
 	if (add_devmap(batch, site, node, SRM_FANOUT_ALL, &all, err) ||
@@ -113,7 +113,7 @@ static int add_devmaps(struct batch *batch, const struct site *site, u32 node, s
 		struct srm_ports ports = lower;
 
 		srm_ports_add(&ports, port);
-		if (!srm_ports_has(&lower, port) &&
+		if ((site->machine || !srm_ports_has(&lower, port)) &&
 		    add_devmap(batch, site, node, SRM_FANOUT_UPLINK + port, &ports, err))
 			return -1;
 	}
@@ -121,7 +121,7 @@ static int add_devmaps(struct batch *batch, const struct site *site, u32 node, s
 }
 
 int fanouts_configure(const struct srm_switch_bpf *skeleton, const struct site *site,
-		      struct error *err)
+		      const struct srm_ports *lower, struct error *err)
 {
 	struct batch batch = { skeleton };
 	int result = 0;
@@ -131,7 +131,9 @@ int fanouts_configure(const struct srm_switch_bpf *skeleton, const struct site *
 			continue;
 		result = netns_enter(site->node[node].netns, err);
 		if (!result) {
-			result = add_devmaps(&batch, site, node, err);
+			result = add_devmaps(&batch, site, node,
+					     lower ? *lower : fanout_lower_ports(site->topo, node),
+					     err);
 			netns_leave();
 		}
 	}

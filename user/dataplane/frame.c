@@ -14,7 +14,7 @@ void frame_next_hop(const struct site *site, u32 node, u32 port, u8 mac[ETH_ALEN
 }
 
 struct inserter_copy frame_copy(const struct site *site, u32 source, u32 tenant,
-				const struct plan_copy *copy)
+				const struct plan_copy *copy, struct in_addr to)
 {
 	const struct site_port *port = site_port(site, source, copy->port);
 	struct ethhdr eth = { .h_dest = SRM_FABRIC_MAC, .h_proto = htons(ETH_P_IP) };
@@ -39,7 +39,7 @@ struct inserter_copy frame_copy(const struct site *site, u32 source, u32 tenant,
 	if (copy->to != NO_NODE) {
 		frame_next_hop(site, source, copy->port, eth.h_dest);
 		outer.ip_ttl = SRM_ROUTED_TTL;
-		outer.ip_dest = site->node[copy->to].ipv4.s_addr;
+		outer.ip_dest = to.s_addr;
 	}
 
 	framed.bytes = xcalloc(framed.length, 1);

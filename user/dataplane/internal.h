@@ -24,6 +24,10 @@ struct dataplane {
 	u32 inherited_tree_id;
 	bool started;
 
+	/* On a real machine: of the topology that plans are numbered in. */
+	u32 self, nodes;
+	u32 *wire_id;
+
 	struct srm_endpoint endpoint[SRM_ENDPOINTS_MAX];
 	struct resending *resending; /* by host */
 	struct in_addr *peer;	     /* by id on the wire */
@@ -33,7 +37,12 @@ struct dataplane {
 	void *take_data;
 };
 
-/* Make the site's hosts the peers. */
+/* For a node of a plan: its number in the site, or NO_NODE if it is elsewhere. */
+u32 node_here(const struct dataplane *dataplane, u32 node);
+/* 0.0.0.0 if it has none. */
+struct in_addr node_address(const struct dataplane *dataplane, u32 node);
+
+/* Make a lab's hosts the peers. */
 int peers_init(struct dataplane *dataplane, struct error *err);
 
 /* On a real machine, make the host's own applications the endpoint in slot 0. */

@@ -51,7 +51,7 @@ int peers_init(struct dataplane *dataplane, struct error *err)
 
 	dataplane->peer = xcalloc(bpf_map__max_entries(dataplane->skeleton->maps.srm_addresses),
 				  sizeof(*dataplane->peer));
-	for (u32 host = 0; host < site->topo->hosts; host++) {
+	for (u32 host = 0; !site->machine && host < site->topo->hosts; host++) {
 		if (dataplane_set_peer(dataplane, topo_wire_id(site->topo, host),
 				       site->node[host].ipv4, err))
 			return -1;

@@ -2,6 +2,7 @@
 #include "dataplane/switches.h"
 
 #include "dataplane/attach.h"
+#include "dataplane/entries.h"
 
 #define ENTRIES_SPARE 65536
 #define ENTRIES_MAX 16000000
@@ -30,29 +31,19 @@ static int configure_ports(const struct srm_switch_bpf *skeleton, const struct s
 	return 0;
 }
 
+/* Of a machine's switch, the ports are known before their peers. */
 static int configure_switch(const struct srm_switch_bpf *skeleton, const struct site *site,
-			    const struct srm_node *node, struct error *err)
+			    u32 node, const struct fabric *fabric, struct error *err)
 {
-	struct srm_switch value = { .lower = fanout_lower_ports(site->topo, node->id),
-				    .fanouts = fanout_first(site, node->id),
-				    .node = *node };
-	u32 key = site_key(site, node->id);
+	struct srm_switch value = { .lower = fanout_lower_ports(site->topo, node),
+				    .fanouts = fanout_first(site, node),
+				    .node.ports = topo_degree(site->topo, node) };
 
-	for (u32 port = 0; port < node->ports; port++)
-		value.ifindex[port] = site_port(site, node->id, port)->ifindex;
-	return map_set(skeleton->maps.srm_switches, &key, &value, err);
-}
-
-/* An inherited entry is left alone if it is right: packets are reading it. */
-static int configure_distance(const struct bpf_map *map, const struct srm_entry_key *key,
-			      struct srm_ports away, struct error *err)
-{
-	struct srm_ports present;
-
-	if (!bpf_map_lookup_elem(bpf_map__fd(map), key, &present) &&
-	    memcmp(&present, &away, sizeof(away)) == 0)
-		return 0;
-	return map_set(map, key, &away, err);
+	if (fabric)
+		value.node = *fabric->node[node];
+	for (u32 port = 0; port < value.node.ports; port++)
+		value.ifindex[port] = site_port(site, node, port)->ifindex;
+	return map_set(skeleton->maps.srm_switches, &node, &value, err);
 }
 
 static int configure_distances(const struct srm_switch_bpf *skeleton, const struct site *site,
@@ -64,12 +55,13 @@ static int configure_distances(const struct srm_switch_bpf *skeleton, const stru
 
 	for (u32 source = 0; source < topo->hosts; source++) {
 		for (u32 node = 0; !result && node < topo->nodes; node++) {
-			struct srm_entry_key key = { site_key(site, node), SRM_ENTRY_AWAY, source };
+			struct map_entry entry = { .key = { node, SRM_ENTRY_AWAY, source } };
 
-			if (site_has(site, node) && topo_forwards(topo, node))
-				result = configure_distance(skeleton->maps.srm_entries_1, &key,
-							    tree_away_ports(builder, source, node),
-							    err);
+			if (!site_has(site, node) || !topo_forwards(topo, node))
+				continue;
+			entry.ports = tree_away_ports(builder, source, node);
+			result =
+				entry_write(bpf_map__fd(skeleton->maps.srm_entries_1), &entry, err);
 		}
 	}
 	tree_builder_free(builder);
@@ -84,13 +76,13 @@ static int configure(const struct srm_switch_bpf *skeleton, const struct site *s
 		if (!switches_cover(site, config, node))
 			continue;
 		if (configure_ports(skeleton, site, node, config->rate, err) ||
-		    (fabric->node[node] &&
-		     configure_switch(skeleton, site, fabric->node[node], err)))
+		    (topo_forwards(site->topo, node) &&
+		     configure_switch(skeleton, site, node, fabric, err)))
 			return -1;
 	}
-	if (switches_use_xdp(config) && fanouts_configure(skeleton, site, err))
+	if (switches_use_xdp(config) && fanouts_configure(skeleton, site, NULL, err))
 		return -1;
-	return config->routed ? 0 : configure_distances(skeleton, site, err);
+	return config->routed || site->machine ? 0 : configure_distances(skeleton, site, err);
 }
 
 /*

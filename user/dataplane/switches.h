@@ -27,8 +27,8 @@ struct srm_ports fanout_lower_ports(const struct topo *topo, u32 node);
 /* Of the map of devmaps: where a switch's start, and the size. */
 u32 fanout_first(const struct site *site, u32 node);
 u32 fanouts_needed(const struct site *site);
-/* Give every switch here its devmaps. */
+/* Give every switch here its devmaps. On a real machine, @lower overrides the site's. */
 int fanouts_configure(const struct srm_switch_bpf *skeleton, const struct site *site,
-		      struct error *err);
+		      const struct srm_ports *lower, struct error *err);
 
 #endif

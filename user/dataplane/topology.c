@@ -1,0 +1,84 @@
+// SPDX-License-Identifier: GPL-2.0
+/* A real machine's place in its cluster, which changes under the running programs. */
+#include <errno.h>
+
+#include "dataplane/internal.h"
+
+u32 node_here(const struct dataplane *dataplane, u32 node)
+{
+	if (dataplane->site->machine)
+		return dataplane->nodes && node == dataplane->self ? 0 : NO_NODE;
+	return site_has(dataplane->site, node) ? node : NO_NODE;
+}
+
+struct in_addr node_address(const struct dataplane *dataplane, u32 node)
+{
+	const struct site *site = dataplane->site;
+
+	if (node >= (site->machine ? dataplane->nodes : site->topo->nodes))
+		return (struct in_addr){};
+	return site->machine ? dataplane_peer(dataplane, dataplane->wire_id[node]) :
+			       site->node[node].ipv4;
+}
+
+static int set_distances(const struct dataplane *dataplane, const struct topo *topo, u32 node,
+			 struct error *err)
+{
+	int map = bpf_map__fd(dataplane->skeleton->maps.srm_entries_1), result = 0;
+	struct tree_builder *builder = tree_builder_new(topo);
+	struct map_entry entry = { .key.kind = SRM_ENTRY_AWAY };
+
+	for (; !result && entry.key.id < topo->hosts; entry.key.id++) {
+		entry.ports = tree_away_ports(builder, entry.key.id, node);
+		result = entry_write(map, &entry, err);
+	}
+	tree_builder_free(builder);
+	while (!result && !bpf_map_delete_elem(map, &entry.key))
+		entry.key.id++;
+	return result;
+}
+
+/*
+ * XDP picks a devmap by the lower ports, and the two cannot change in one step. So while they
+ * change, every devmap has every port.
+ */
+static int set_switch(const struct dataplane *dataplane, const struct fabric *fabric, u32 node,
+		      struct error *err)
+{
+	const struct srm_ports all = { { ~0ULL, ~0ULL } };
+	const struct srm_ports lower = fanout_lower_ports(fabric->topo, node);
+	const struct srm_switch_bpf *skeleton = dataplane->skeleton;
+	struct srm_switch value;
+	u32 key = 0;
+	bool moves;
+
+	if (bpf_map_lookup_elem(bpf_map__fd(skeleton->maps.srm_switches), &key, &value))
+		return fail_errno(err, errno, "cannot read the switch's configuration");
+	moves = switches_use_xdp(&dataplane->config) &&
+		memcmp(&value.lower, &lower, sizeof(lower)) != 0;
+	value.lower = lower;
+	value.node = *fabric->node[node];
+	if ((moves && fanouts_configure(skeleton, dataplane->site, &all, err)) ||
+	    set_distances(dataplane, fabric->topo, node, err) ||
+	    map_set(skeleton->maps.srm_switches, &key, &value, err))
+		return -1;
+	return moves ? fanouts_configure(skeleton, dataplane->site, &lower, err) : 0;
+}
+
+int dataplane_set_fabric(struct dataplane *dataplane, const struct fabric *fabric, u32 node,
+			 struct error *err)
+{
+	const struct topo *topo = fabric->topo, *own = dataplane->site->topo;
+
+	if (node >= topo->nodes || topo_is_host(topo, node) != topo_is_host(own, 0) ||
+	    topo_degree(topo, node) != topo_degree(own, 0))
+		return fail(err, "the cluster's topology does not have this machine as it is");
+	if (!topo_is_host(topo, node) && set_switch(dataplane, fabric, node, err))
+		return -1;
+	dataplane->self = node;
+	dataplane->nodes = topo->nodes;
+	dataplane->wire_id = xreallocarray(dataplane->wire_id, topo->nodes, sizeof(u32));
+	for (u32 i = 0; i < topo->nodes; i++)
+		dataplane->wire_id[i] = topo_wire_id(topo, i);
+	return 0;
+}

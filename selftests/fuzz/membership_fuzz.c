@@ -11,12 +11,14 @@
 
 static const struct querier_config config = { 10, 4, 4, { 1000, 1000 } };
 
-static void changed(void *data UNUSED, const struct in6_addr *group,
-		    const struct source_filter *filter, const char *reason)
+static void changed(void *data UNUSED, const struct membership_change *change)
 {
+	const struct source_filter *filter = &change->after;
+	const struct in6_addr *group = change->group;
+
 	check(IN6_IS_ADDR_MULTICAST(group) ||
 	      (IN6_IS_ADDR_V4MAPPED(group) && group->s6_addr[12] >> 4 == 0xe));
-	check(filter->count <= config.sources_max && *reason);
+	check(filter->count <= config.sources_max && *change->reason);
 	for (u32 i = 1; i < filter->count; i++)
 		check(memcmp(&filter->source[i - 1], &filter->source[i], sizeof(*group)) < 0);
 }
@@ -66,12 +68,15 @@ static void run_until(struct querier *querier, u64 now)
 		querier_tick(querier, due);
 }
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+static void run(const u8 *data, size_t size, bool shared)
 {
 	static const struct querier_ops ops = { changed, send_query };
-	struct querier *querier = querier_new(&config, &ops, NULL, 0);
+	struct querier_config link = config;
+	struct querier *querier;
 	u64 now = 0;
 
+	link.shared = shared;
+	querier = querier_new(&link, &ops, NULL, 0);
 	while (size > 2) {
 		size_t length = MIN(data[1], size - 2);
 		u8 *packet = xmemdup(data + 2, length);
@@ -90,5 +95,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	run_until(querier, now + 10000ULL * config.interval_s);
 	check(!querier_stats(querier)->groups);
 	querier_free(querier);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+	run(data, size, false);
+	run(data, size, true);
 	return 0;
 }

@@ -13,11 +13,13 @@ static struct {
 	u64 now;
 	char said[4096]; /* each change, as "1 exclude 7 8;": the addresses' last bytes */
 	u32 general_queries, group_queries;
+	const char *kernel_lists;
 } host;
 
-static void changed(void *data UNUSED, const struct in6_addr *group,
-		    const struct source_filter *filter, const char *reason UNUSED)
+static void changed(void *data UNUSED, const struct membership_change *change)
 {
+	const struct source_filter *filter = &change->after;
+	const struct in6_addr *group = change->group;
 	char *end = strlen(host.said) < 2048 ? strchr(host.said, 0) : host.said;
 
 	end += sprintf(end, "%u %s", group->s6_addr[15], filter->exclude ? "exclude" : "include");
@@ -32,9 +34,17 @@ static void sent(void *data UNUSED, const struct query_packet *packet)
 		*(packet->bytes[28] ? &host.group_queries : &host.general_queries) += 1;
 }
 
+static void answered(void *data UNUSED)
+{
+	struct in6_addr group;
+
+	if (host.kernel_lists && inet_pton(AF_INET6, host.kernel_lists, &group))
+		querier_confirm(host.querier, &group);
+}
+
 static void start(struct querier_config config)
 {
-	static const struct querier_ops ops = { changed, sent };
+	static const struct querier_ops ops = { changed, sent, answered };
 
 	querier_free(host.querier);
 	memset(&host, 0, sizeof(host));
@@ -219,6 +229,104 @@ static void restored_members_must_confirm(void **state UNUSED)
 	assert_int_equal(host.general_queries, 2);
 }
 
+static void start_shared(void)
+{
+	struct querier_config config = querier_config_default;
+
+	config.shared = true;
+	start(config);
+}
+
+static void a_second_listener_outlasts_a_leave(void **state UNUSED)
+{
+	start_shared();
+	report(RECORD_TO_EXCLUDE, 1, "");
+	report(RECORD_TO_INCLUDE, 1, "");
+	pass(1900);
+	assert_int_equal(host.group_queries, 2);
+	report(RECORD_IS_EXCLUDE, 1, "");
+	pass(10 * SECOND);
+	expect("1 exclude;");
+
+	/* The last one's repeated leave does not put its end off. */
+	hear(false, "17000000 ef000001");
+	pass(SECOND);
+	hear(false, "17000000 ef000001");
+	pass(SECOND);
+	expect("1 include;");
+
+	hear(false, "12000000 ef000002");
+	hear(false, "17000000 ef000002");
+	pass(LIFETIME - 1);
+	expect("2 exclude;");
+}
+
+static void listeners_on_one_link_keep_their_sources(void **state UNUSED)
+{
+	start_shared();
+	report(RECORD_ALLOW, 1, "12");
+	report(RECORD_BLOCK, 1, "12");
+	report(RECORD_IS_INCLUDE, 1, "2");
+	pass(3 * SECOND);
+	expect("1 include 1 2;1 include 2;");
+	report(RECORD_TO_EXCLUDE, 1, "2");
+	report(RECORD_IS_INCLUDE, 1, "2");
+	pass(3 * SECOND);
+	expect("1 exclude;");
+	report(RECORD_TO_INCLUDE, 1, "");
+	report(RECORD_IS_INCLUDE, 1, "2");
+	pass(3 * SECOND);
+	expect("1 include 2;");
+}
+
+static void the_kernels_list_stands_in_for_answers(void **state UNUSED)
+{
+	start(querier_config_default);
+	report(RECORD_ALLOW, 1, "7");
+	report(RECORD_TO_EXCLUDE, 2, "");
+	host.kernel_lists = "::ffff:239.0.0.1";
+	pass(5 * LIFETIME);
+	expect("1 include 7;2 exclude;2 include;");
+	host.kernel_lists = "ff05::3";
+	pass(2 * LIFETIME);
+	expect("3 exclude;1 include;");
+}
+
+static void a_merged_filter_admits_what_any_part_does(void **state UNUSED)
+{
+	struct in6_addr source[4][8] = {}, room[FILTER_SOURCES_MAX], many[2][FILTER_SOURCES_MAX];
+	struct source_filter part[4], merged;
+	u64 seed = 1;
+
+	for (int round = 0; round < 2000; round++) {
+		u32 parts = random_below(&seed, 5), wanted = 0;
+
+		for (u32 i = 0; i < parts; i++) {
+			u32 listed = random_below(&seed, 256);
+
+			part[i] = (struct source_filter){ !random_below(&seed, 3), 0, source[i] };
+			wanted |= part[i].exclude ? ~listed : listed;
+			for (u8 bit = 0; bit < 8; bit++) {
+				if (listed >> bit & 1)
+					source[i][part[i].count++].s6_addr[15] = bit;
+			}
+		}
+		merged = filter_merge(part, parts, room);
+		for (u8 bit = 0; bit <= 8; bit++)
+			assert_int_equal(
+				filter_admits(&merged, &(struct in6_addr){ .s6_addr[15] = bit }),
+				wanted >> bit & 1);
+	}
+	for (u32 i = 0; i < 2 * FILTER_SOURCES_MAX; i++) {
+		many[i % 2][i / 2] = (struct in6_addr){ .s6_addr[15] = i };
+		part[i % 2] = (struct source_filter){ false, i / 2 + 1, many[i % 2] };
+	}
+	merged = filter_merge(part, 1, room);
+	assert_true(filter_equal(&merged, part));
+	merged = filter_merge(part, 2, room);
+	assert_true(merged.exclude && !merged.count);
+}
+
 static void limits_hold(void **state UNUSED)
 {
 	start((struct querier_config){ 125, .groups_max = 2, .sources_max = 2, { 10, 8 } });
@@ -303,6 +411,10 @@ int main(void)
 		cmocka_unit_test(igmpv1_gets_its_ten_seconds),
 		cmocka_unit_test(a_stalled_daemon_expires_nobody),
 		cmocka_unit_test(restored_members_must_confirm),
+		cmocka_unit_test(a_second_listener_outlasts_a_leave),
+		cmocka_unit_test(listeners_on_one_link_keep_their_sources),
+		cmocka_unit_test(the_kernels_list_stands_in_for_answers),
+		cmocka_unit_test(a_merged_filter_admits_what_any_part_does),
 		cmocka_unit_test(limits_hold),
 		cmocka_unit_test(automatic_groups_leave_no_state),
 		cmocka_unit_test(a_damaged_report_changes_nothing),

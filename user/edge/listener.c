@@ -43,13 +43,12 @@ struct listener {
 	u64 overflows, over_limit_seen;
 };
 
-static void changed(void *data, const struct in6_addr *group, const struct source_filter *filter,
-		    const char *reason)
+static void changed(void *data, const struct membership_change *change)
 {
 	struct listener *listener = data;
 
 	listener->unsettled = true;
-	listener->ops->changed(listener->data, group, filter, reason);
+	listener->ops->changed(listener->data, change->group, &change->after, change->reason);
 }
 
 /* A query that cannot be sent is one that got lost, which the protocol allows for. */

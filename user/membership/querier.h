@@ -1,27 +1,16 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The router side of IGMPv3 (RFC 3376) and MLDv2 (RFC 3810), for one link with one host on it.
- * With no other listener to wait for, a leave or a block takes effect at once. There is no I/O
- * here, and times are milliseconds of any clock.
+ * The router side of IGMPv3 (RFC 3376) and MLDv2 (RFC 3810), for one link. Where that has one host,
+ * a leave or a block takes effect at once. There is no I/O here, and times are milliseconds of any
+ * clock.
  */
 #ifndef SRMCAST_MEMBERSHIP_QUERIER_H
 #define SRMCAST_MEMBERSHIP_QUERIER_H
 
+#include "membership/filter.h"
 #include "membership/message.h"
 #include "util/bucket.h"
 #include "util/clock.h"
-
-/* Whose packets a host wants. Including nobody, it is no member. */
-struct source_filter {
-	bool exclude;
-	u32 count;
-	const struct in6_addr *source; /* ascending */
-};
-
-static inline bool filter_is_member(const struct source_filter *filter)
-{
-	return filter->exclude || filter->count;
-}
 
 /*
  * All-hosts, all-nodes, all-routers and solicited-node groups. A kernel joins them by itself, and
@@ -34,6 +23,11 @@ struct querier_config {
 	u32 groups_max;	  /* of the link */
 	u32 sources_max;  /* of one group; a longer list is taken for "any source" */
 	struct rate rate; /* of records; a packet and every 16 sources count as one more */
+	/*
+	 * The link may have several hosts. The others get 2 s to speak up after a leave or a block,
+	 * and no source is excluded, as one of them may want it.
+	 */
+	bool shared;
 };
 
 extern const struct querier_config querier_config_default;
@@ -46,12 +40,18 @@ struct querier_stats {
 	u32 groups;
 };
 
-/* Neither may call the querier, and their arguments last only for the call. */
+struct membership_change {
+	const struct in6_addr *group;
+	struct source_filter before, after;
+	const char *reason; /* a constant, such as the protocol of the report */
+};
+
+/* They may not change the querier, but as said here. Their arguments last only for the call. */
 struct querier_ops {
-	/* @reason is a constant: the protocol of the report, or QUERIER_EXPIRED. */
-	void (*changed)(void *data, const struct in6_addr *group,
-			const struct source_filter *filter, const char *reason);
+	void (*changed)(void *data, const struct membership_change *change);
 	void (*send)(void *data, const struct query_packet *packet);
+	/* Optional. The time for answers to a general query is over: see querier_confirm(). */
+	void (*answered)(void *data);
 };
 
 #define QUERIER_EXPIRED "no answer to queries"
@@ -69,6 +69,15 @@ void querier_ask(struct querier *querier, u64 now);
 /* Take on what an earlier daemon knew, with no call of changed(). Unconfirmed, it soon expires. */
 void querier_restore(struct querier *querier, const struct in6_addr *group,
 		     const struct source_filter *filter, u64 now);
+
+/*
+ * From answered(): the host's kernel is known to have joined the group. That stands in for a
+ * report, if none came: a firewall may keep our queries from it.
+ */
+void querier_confirm(struct querier *querier, const struct in6_addr *group);
+
+/* End every membership. */
+void querier_clear(struct querier *querier, const char *reason);
 
 /* Any packet from the host, from its IP header on. Returns false if the host is over its rate. */
 bool querier_receive(struct querier *querier, const u8 *packet, size_t size, u64 now);

@@ -1,11 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "membership/state.h"
 
-int compare_addresses(const void *a, const void *b)
-{
-	return memcmp(a, b, sizeof(struct in6_addr));
-}
-
 void state_free(void *data)
 {
 	struct state *state = data;
@@ -15,7 +10,7 @@ void state_free(void *data)
 	free(state);
 }
 
-bool state_list_source(struct state *state, const struct in6_addr *source, u64 expires)
+void state_list_source(struct state *state, const struct in6_addr *source, u64 expires)
 {
 	u32 at = 0, after;
 
@@ -23,7 +18,7 @@ bool state_list_source(struct state *state, const struct in6_addr *source, u64 e
 		at++;
 	if (at < state->count && IN6_ARE_ADDR_EQUAL(&state->source[at], source)) {
 		state->source_expires[at] = expires;
-		return false;
+		return;
 	}
 	after = state->count++ - at;
 	state->source = xreallocarray(state->source, state->count, sizeof(*source));
@@ -32,10 +27,9 @@ bool state_list_source(struct state *state, const struct in6_addr *source, u64 e
 	memmove(&state->source_expires[at + 1], &state->source_expires[at], after * sizeof(u64));
 	state->source[at] = *source;
 	state->source_expires[at] = expires;
-	return true;
 }
 
-bool state_prune(struct state *state, u64 now)
+void state_prune(struct state *state, u64 now)
 {
 	u32 before = state->count;
 
@@ -46,32 +40,46 @@ bool state_prune(struct state *state, u64 now)
 		state->source[state->count] = state->source[i];
 		state->source_expires[state->count++] = state->source_expires[i];
 	}
-	return state->count != before;
 }
 
-static bool unlist_sources(struct state *state, const struct record *record)
+void state_renew(struct state *state, u64 expires)
 {
+	state->expires = expires;
+	for (u32 i = 0; i < state->count; i++)
+		state->source_expires[i] = expires;
+}
+
+static bool shorten(u64 *expires, u64 when)
+{
+	if (*expires <= when)
+		return false;
+	*expires = when;
+	return true;
+}
+
+static bool shorten_sources(struct state *state, const struct record *record, u64 when)
+{
+	bool any = false;
+
 	for (u32 i = 0; state->count && i < record->sources; i++) {
 		struct in6_addr source = record_source(record, i);
 		const struct in6_addr *found = bsearch(&source, state->source, state->count,
 						       sizeof(source), compare_addresses);
 
 		if (found)
-			state->source_expires[found - state->source] = 0;
+			any |= shorten(&state->source_expires[found - state->source], when);
 	}
-	return state_prune(state, 0);
+	return any;
 }
 
 /* Past the limit the host gets more than it asked for, and its own kernel filters the rest. */
-static bool list_sources(struct state *state, const struct record *record, u64 expires,
+static void list_sources(struct state *state, const struct record *record, u64 expires,
 			 struct source_limit *limit)
 {
-	bool changed = false;
-
 	for (u32 i = 0; i < record->sources; i++) {
 		struct in6_addr source = record_source(record, i);
 
-		changed |= state_list_source(state, &source, expires);
+		state_list_source(state, &source, expires);
 		if (state->count > limit->most) {
 			limit->met = true;
 			state->exclude = true;
@@ -80,34 +88,56 @@ static bool list_sources(struct state *state, const struct record *record, u64 e
 			break;
 		}
 	}
-	return changed;
 }
 
 /* A long include list comes in several records, so those add up; an exclude list is never split. */
-bool state_apply(struct state *state, const struct record *record, u64 expires,
+void state_apply(struct state *state, const struct record *record, u64 expires,
 		 struct source_limit *limit)
 {
-	bool was_exclude = state->exclude, changed;
-
 	switch (record->type) {
 	case RECORD_IS_EXCLUDE:
 	case RECORD_TO_EXCLUDE:
-		for (u32 i = 0; i < state->count; i++)
-			state->source_expires[i] = 0;
+		state->count = 0;
 		state->exclude = true;
 		state->expires = expires;
-		changed = list_sources(state, record, expires, limit);
-		return state_prune(state, 0) || changed || !was_exclude;
+		break;
 	case RECORD_IS_INCLUDE:
 	case RECORD_TO_INCLUDE:
-		changed = was_exclude || (!record->sources && state->count);
-		if (changed)
+		if (state->exclude || !record->sources)
 			state->count = 0;
 		state->exclude = false;
-		return list_sources(state, record, expires, limit) || changed;
+		break;
 	default:
-		if (state->exclude == (record->type == RECORD_ALLOW))
-			return unlist_sources(state, record);
-		return list_sources(state, record, expires, limit);
+		if (state->exclude != (record->type == RECORD_ALLOW))
+			break;
+		shorten_sources(state, record, 0);
+		state_prune(state, 0);
+		return;
 	}
+	list_sources(state, record, expires, limit);
+}
+
+void state_widen(struct state *state, const struct record *record, u64 expires,
+		 struct source_limit *limit)
+{
+	if (record->type == RECORD_IS_EXCLUDE || record->type == RECORD_TO_EXCLUDE) {
+		state->exclude = true;
+		state->expires = expires;
+	} else if (record->type != RECORD_BLOCK) {
+		list_sources(state, record, expires, limit);
+	}
+}
+
+bool state_doubt(struct state *state, const struct record *record, u64 soon)
+{
+	bool any;
+
+	if (record->type == RECORD_BLOCK)
+		return shorten_sources(state, record, soon);
+	if (record->type != RECORD_TO_INCLUDE)
+		return false;
+	any = state->exclude && shorten(&state->expires, soon);
+	for (u32 i = 0; i < state->count; i++)
+		any |= shorten(&state->source_expires[i], soon);
+	return any;
 }

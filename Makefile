@@ -49,13 +49,13 @@ $(BUILD)/libsrmcast.a: $(call objects,$(LIB_SOURCES))
 
 $(BUILD)/%.o: %.c
 	@mkdir -p $(@D)
-	$(CC) $(USER_FLAGS) $(CPPFLAGS) $(CFLAGS) -MD -MP -c -o $@ $<
+	$(CC) $(USER_FLAGS) $(if $(WERROR),-Werror) $(CPPFLAGS) $(CFLAGS) -MD -MP -c -o $@ $<
 
 $(call objects,$(wildcard user/dataplane/*.c)): | $(SKELETONS)
 
 $(BUILD)/%.bpf.o: %.bpf.c
 	@mkdir -p $(@D)
-	$(CLANG) $(BPF_FLAGS) -MMD -MP -c -o $@ $<
+	$(CLANG) $(BPF_FLAGS) $(if $(WERROR),-Werror) -MMD -MP -c -o $@ $<
 
 # Linking the object by itself drops its DWARF and keeps its BTF.
 $(BUILD)/%.skel.h: $(BUILD)/%.bpf.o

@@ -2,7 +2,6 @@
 # A libFuzzer target for each selftests/fuzz/*_fuzz.c, under ASan and UBSan. `make fuzz` runs each
 # for FUZZ_SECONDS, and `make fuzz-NAME` one. What they learn stays in $(BUILD)/fuzz/corpus.
 FUZZ_SECONDS ?= 600
-FUZZ_FLAGS := -O1 -gline-tables-only -fsanitize=address,undefined -fno-sanitize-recover=all
 FUZZ_NAMES := $(patsubst selftests/fuzz/%_fuzz.c,%,$(wildcard selftests/fuzz/*_fuzz.c))
 FUZZERS := $(FUZZ_NAMES:%=$(BUILD)/fuzz/%_fuzz)
 FUZZ_SHARED := selftests/fuzz/fuzz.c selftests/fuzz/script.c $(LIB_SOURCES) \
@@ -23,8 +22,6 @@ FUZZ_MUTE_cluster := bpf_map_update_elem devices_remove endpoints_remove hold_re
 	read_trace plan_traffic member_traffic host_stats port_stats add_endpoint remove_endpoint)
 FUZZ_MUTE_etcd := loop_timer_seen
 
-fuzz_objects = $(patsubst %.c,$(BUILD)/fuzz/%.o,$(1))
-
 .PHONY: fuzzers fuzz $(FUZZ_NAMES:%=fuzz-%)
 fuzzers: $(FUZZERS)
 fuzz: $(FUZZ_NAMES:%=fuzz-%)
@@ -32,16 +29,16 @@ fuzz: $(FUZZ_NAMES:%=fuzz-%)
 $(FUZZ_NAMES:%=fuzz-%): fuzz-%: $(BUILD)/fuzz/%_fuzz
 	selftests/fuzz/run $< $(BUILD)/fuzz/corpus/$* -max_total_time=$(FUZZ_SECONDS)
 
-$(BUILD)/fuzz/%.o: %.c | $(SKELETONS)
-	@mkdir -p $(@D)
-	$(CLANG) $(USER_FLAGS) $(FUZZ_FLAGS) -fsanitize=fuzzer-no-link -MD -MP -c -o $@ $<
-
 # Thin, so that files of one name in two folders do not replace each other.
-$(BUILD)/fuzz/libfuzz.a: $(call fuzz_objects,$(FUZZ_SHARED))
+$(BUILD)/fuzz/libfuzz.a: $(call sanitized_objects,$(FUZZ_SHARED))
+	@mkdir -p $(@D)
 	$(RM) $@
 	$(AR) rcsTP $@ $^
 
-$(FUZZERS): $(BUILD)/fuzz/%_fuzz: $(BUILD)/fuzz/selftests/fuzz/%_fuzz.o $(BUILD)/fuzz/libfuzz.a
-	$(CLANG) $(FUZZ_FLAGS) -fsanitize=fuzzer -o $@ $^ $(LDLIBS) \
+$(FUZZERS): $(BUILD)/fuzz/%_fuzz: $(BUILD)/asan/selftests/fuzz/%_fuzz.o $(BUILD)/fuzz/libfuzz.a
+	$(CLANG) $(SANITIZE) -fsanitize=fuzzer -o $@ $^ $(LDLIBS) \
 		$(foreach name,draft_begin $(FUZZ_WRAP_$*) $(FUZZ_MUTE_$*),-Xlinker --wrap=$(name)) \
 		$(foreach name,$(FUZZ_MUTE_$*),-Xlinker --defsym=__wrap_$(name)=fuzz_nothing)
+
+$(call sanitized_objects,$(filter-out $(PURE_SOURCES),$(FUZZ_SHARED) $(wildcard selftests/fuzz/*.c))): \
+	| $(SKELETONS)

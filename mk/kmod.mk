@@ -6,13 +6,16 @@ KMOD_TEST_SOURCES := $(wildcard selftests/kmod/*_test.c selftests/kmod/*_bench.c
 KMOD_TEST_SHARED := $(filter-out $(KMOD_TEST_SOURCES),$(wildcard selftests/kmod/*.c))
 KMOD_TESTS := $(patsubst selftests/kmod/%.c,$(BUILD)/vm/tests/%,$(KMOD_TEST_SOURCES))
 
-.PHONY: kmod kmod-check kmod-tests test-vm bench-vm
+.PHONY: kmod kmod-check kmod-tests vm-prepare test-vm bench-vm
 
 kmod:
 	+@kmod/build.sh $(KDIR) $(BUILD)/kmod
 
 kmod-check:
 	@selftests/vm/run.sh $(BUILD) check
+
+vm-prepare:
+	-@selftests/vm/run.sh $(BUILD) prepare >/dev/null
 
 test-vm:
 	@scripts/install-packages build test

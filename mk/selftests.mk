@@ -22,4 +22,4 @@ $(C_TESTS): %: %.o $(BUILD)/selftests/libsupport.a $(BUILD)/libsrmcast.a
 .SECONDEXPANSION:
 $(TOOLS): $(BUILD)/%: $$(wildcard $$*.c $$*/*.[ch])
 	@mkdir -p $(@D)
-	$(CC) $(USER_FLAGS) $(CPPFLAGS) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.c,$^)
+	$(CC) $(USER_FLAGS) $(if $(WERROR),-Werror) $(CPPFLAGS) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.c,$^)

@@ -5,7 +5,7 @@ TOOL_NAMES := $(basename $(notdir $(wildcard tools/*)))
 
 TEST_PROGS := $(wildcard *_test.sh)
 TEST_GEN_FILES := $(TOOL_NAMES)
-TEST_FILES := run.sh $(wildcard *lib.sh data)
+TEST_FILES := run.sh longest $(wildcard *lib.sh data)
 
 # The tests in C are linked with the product's library, so they need its source tree.
 SRMCAST ?= $(patsubst %/mk/selftests.mk,%,$(wildcard ../mk/selftests.mk))

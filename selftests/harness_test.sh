@@ -71,6 +71,48 @@ spoiled() {
 	not stream_stop
 }
 
+# stages EXPECTED_LINE COMMAND_LINE...: side by side.
+stages() {
+	local status=0
+
+	[[ -e $HERE/../scripts/total ]] || skip "the source tree is not here"
+	timeout "$PATIENCE" "$HERE/../scripts/total" --parallel "${@:2}" >"$TMP/out" || status=$?
+	same "$(tail -n 1 "$TMP/out")" "$1"
+	same "$status" "$([[ $1 == *" 0 failed"* ]] && echo 0 || echo 1)" "the status"
+}
+
+stages_overlap() {
+	local one="echo 1 passed, 0 failed, 0 skipped"
+
+	mkfifo "$TMP/meeting"
+	stages "3 passed, 0 failed, 1 skipped" "cat ${TMP@Q}/meeting; $one" \
+		"echo second; echo 2 passed, 0 failed, 1 skipped; echo first >${TMP@Q}/meeting"
+	same "$(grep -x '[a-z]*' "$TMP/out" | xargs)" "first second"
+	stages "2 passed, 2 failed, 0 skipped" "$one" "$one; exit 2" true
+}
+
+stages_end_with_their_caller() {
+	local pid
+
+	[[ -e $HERE/../scripts/total ]] || skip "the source tree is not here"
+	timeout 60 "$HERE/../scripts/total" --parallel "sleep 60" "sleep 60 & echo \$! >${TMP@Q}/pid; wait" &
+	pid=$(wait_for test -s "$TMP/pid" && cat "$TMP/pid")
+	kill -INT $!
+	wait_for not grep -s 'State:.S' "/proc/$pid/status"
+}
+
+long_tests_start_first() {
+	local name
+
+	mkdir "$TMP/suite"
+	cp "$HERE"/{run.sh,settings} "$TMP/suite"
+	printf '%s\n' c_test.sh gone_test.sh b_test.sh >"$TMP/suite/longest"
+	for name in a b c d; do
+		printf '#!/bin/sh\necho 1..1; echo ok 1\n' | install /dev/stdin "$TMP/suite/${name}_test.sh"
+	done
+	same "$(SRMCAST_JOBS=1 "$TMP/suite/run.sh" | sed -n 's/^# \(.\)_test.sh/\1/p' | xargs)" "c b a d"
+}
+
 # kernels_among PACKAGE...: with an apt whose 6.12 meta-package points at headers that are gone.
 kernels_among() {
 	mkdir -p "$TMP/apt"
@@ -93,6 +135,26 @@ no_series_is_left_out() {
 		image-6.12.10+deb12-{,rt-}amd64-unsigned | cut -d ' ' -f 2 | xargs)" \
 		"linux-image-6.1.0-9-amd64 linux-image-6.12.10+deb12-amd64-unsigned"
 	refused 1 "no Linux 6.12" kernels_among image-6.12.9+deb12-amd64
+}
+
+# With no cache, and an apt that cannot download, and then one that knows no kernel.
+missing_kernels_fail() {
+	local tree=$TMP/tree
+
+	[[ -e $HERE/vm/run.sh ]] || skip "the guests' scripts are not installed"
+	[[ $(uname -m) == x86_64 ]] || skip "the guests are x86-64"
+	grep -qsx ID=debian /etc/os-release || skip "the guests' kernels are Debian's"
+	kernels_among headers-6.12.9+deb12-amd64 image-6.12.9+deb12-amd64
+	mkdir -p "$tree"/{selftests,scripts}
+	cp -r "$HERE/vm" "$tree/selftests"
+	ln -s "$(type -P true)" "$tree/scripts/install-packages"
+	printf '#!/bin/sh\ncase $* in *download*) exit 100 ;; esac\n' | install /dev/stdin "$TMP/apt/apt-get"
+	unset SRMCAST_VM_CACHE
+	PATH=$TMP/apt:$PATH stages "0 passed, 1 failed, 0 skipped" "${tree@Q}/selftests/vm/run.sh ${tree@Q}/a test"
+	contains "$(<"$TMP/out")" "cannot download Linux 6.1"
+	: >"$TMP/apt/list"
+	PATH=$TMP/apt:$PATH stages "0 passed, 1 failed, 0 skipped" "${tree@Q}/selftests/vm/run.sh ${tree@Q}/b test"
+	contains "$(<"$TMP/out")" "apt knows of no linux-headers"
 }
 
 # crashes BOOTS STATUS TIMES OPCODE [OUTPUT]: a guest dies that many times of an int3 at the opcode.
@@ -136,10 +198,14 @@ check "a missing case fails" totals "1 passed, 1 failed, 0 skipped" 'echo 1..2; 
 check "a timeout fails" times_out
 check "a case stops at its first failure" a_case_stops_at_its_first_failure
 check "a test that is killed takes its lab down" a_killed_test_takes_its_lab_down
+check "stages run side by side, print in turn, and each failure counts" stages_overlap
+check "Ctrl-C ends every stage" stages_end_with_their_caller
+check "long tests start first" long_tests_start_first
 check "traffic notices a datagram at a non-member" a_stray
 check "traffic notices a loss" a_loss
 check "traffic notices a duplicate" spoiled 4 00000000 twice
 check "traffic notices a corrupt payload" spoiled 8 0000000001020304 corrupt
 check "the guests leave out no series of kernels in silence" no_series_is_left_out
+check "on Debian, kernels that cannot be had fail the module's stage" missing_kernels_fail
 check "a guest starts again once, and only after the emulator's own fault" only_the_emulator_is_forgiven
 run_checks

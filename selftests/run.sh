@@ -24,10 +24,16 @@ all_tests() {
 		grep -lw guest_check "$here"/*_test.sh
 		return
 	fi
-	for source in "$here"/{unit/,}*_test.c; do
+	printf '%s\n' "$here"/*_test{.sh,}
+	for source in "$here"/{,unit/}*_test.c; do
 		echo "$build/selftests/$(basename "$source" .c)"
 	done
-	printf '%s\n' "$here"/*_test{,.sh}
+}
+
+longest_first() {
+	awk -F / 'FILENAME != "-" { rank[$0] = FNR; next }
+		{ print ($NF in rank ? rank[$NF] : 1000 + FNR), $0 }' "$here/longest" - |
+		sort -n | cut -d ' ' -f 2-
 }
 
 find_test() {
@@ -103,7 +109,7 @@ if [[ ${1:-} == --guest ]]; then
 	shift
 fi
 tests=("$@")
-(($#)) || mapfile -t tests < <(all_tests)
+(($#)) || mapfile -t tests < <(all_tests | longest_first)
 
 echo "KTAP version 1"
 echo "1..${#tests[@]}"

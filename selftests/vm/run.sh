@@ -1,10 +1,11 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
-# Usage: run.sh BUILD check|test|bench
+# Usage: run.sh BUILD check|prepare|test|bench
 #        run.sh BUILD run COMMAND...
 #
-# On each kernel that kernels.sh finds: build the module with every warning as an error, run the
-# tests, run the benchmark, or run COMMAND. SRMCAST_VM_KERNEL=6.12 keeps to that series.
+# On each kernel that kernels.sh finds: build the module with every warning as an error, build
+# it for the guests, run the tests, run the benchmark, or run COMMAND.
+# SRMCAST_VM_KERNEL=6.12 keeps to that series.
 set -euo pipefail
 
 here=$(dirname "$(realpath "$0")")
@@ -47,18 +48,11 @@ guest() {
 	echo "${words[*]@Q}"
 }
 
-# A guest's tests keep about one CPU busy, so the kernels run side by side, and print in turn.
-test_all() {
-	local kernel readers=()
+# both_guests KERNEL: print the command line of its tests.
+both_guests() {
+	local words=("$scripts/total" "$(guest "$1" debug tests)" "$(guest "$1" plain large)")
 
-	trap 'kill $(jobs -p) 2>/dev/null || true' EXIT
-	for kernel; do
-		: >"$kernel/results"
-		"$scripts/total" "$(guest "$kernel" debug tests)" "$(guest "$kernel" plain large)" \
-			>>"$kernel/results" &
-		readers+=("tail -n +1 -f --pid $! ${kernel@Q}/results")
-	done
-	"$scripts/total" "${readers[@]}"
+	echo "${words[*]@Q}"
 }
 
 mkdir -p "$build/vm"
@@ -81,8 +75,12 @@ for kernel in "${kernels[@]}"; do
 	check)
 		check "$kernel"
 		;;
+	prepare)
+		prepare "$kernel"
+		;;
 	test)
 		prepare "$kernel"
+		guests+=("$(both_guests "$kernel")")
 		;;
 	run)
 		prepare "$kernel"
@@ -95,6 +93,7 @@ for kernel in "${kernels[@]}"; do
 	esac
 done
 case $action in
-test) test_all "${kernels[@]}" ;;
+# A guest's tests keep about one CPU busy, so the kernels run side by side.
+test) exec "$scripts/total" --parallel "${guests[@]}" ;;
 bench) "$scripts/total" "${guests[@]}" ;;
 esac

@@ -12,11 +12,6 @@ static bool is_broadcast(const struct group_id *id)
 	       id->address.s6_addr32[3] == htonl(SRM_BROADCAST_GROUP);
 }
 
-bool group_is_implied(const struct group_id *id, bool broadcast)
-{
-	return is_broadcast(id) ? broadcast : group_is_automatic(&id->address);
-}
-
 /* With none named, the members send. */
 static const json_t *sources_of(const json_t *group)
 {

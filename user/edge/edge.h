@@ -89,9 +89,6 @@ int edge_listen(struct edge *edge, const struct group_id *group, u32 host,
 /* Send what is held of this sender's. Call it right after setting the plan. */
 void edge_release(struct edge *edge, const struct group_id *group, u32 host);
 
-/* Whether an endpoint of the group's tenant gets it without having joined. */
-bool group_is_implied(const struct group_id *group, bool broadcast);
-
 /* What `joined` would say now. Valid until the edge is next called. */
 struct source_filter edge_filter(struct edge *edge, u32 host, const struct group_id *group);
 /* Whether the host's own applications, or with an @endpoint its, have joined. */

@@ -4,6 +4,7 @@
 #include <search.h>
 
 #include "membership/state.h"
+#include "srmcast/wire.h"
 
 #define ROBUSTNESS 2
 #define RESPONSE_MS 10000
@@ -49,6 +50,14 @@ bool group_is_automatic(const struct in6_addr *group)
 	if (memcmp(byte + 2, zeros, sizeof(zeros)) != 0)
 		return memcmp(byte, solicited, sizeof(solicited)) == 0;
 	return (byte[1] == 2 && byte[15] == 1) || ((byte[1] == 2 || byte[1] == 5) && byte[15] == 2);
+}
+
+bool group_is_implied(const struct group_id *group, bool broadcast)
+{
+	if (IN6_IS_ADDR_V4MAPPED(&group->address) &&
+	    group->address.s6_addr32[3] == htonl(SRM_BROADCAST_GROUP))
+		return broadcast;
+	return group_is_automatic(&group->address);
 }
 
 static u32 response_ms(const struct querier *querier)

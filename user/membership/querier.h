@@ -11,12 +11,16 @@
 #include "membership/message.h"
 #include "util/bucket.h"
 #include "util/clock.h"
+#include "util/group_id.h"
 
 /*
  * All-hosts, all-nodes, all-routers and solicited-node groups. A kernel joins them by itself, and
  * reports only some, so no state is kept of them: what is sent to one is for every host.
  */
 bool group_is_automatic(const struct in6_addr *group);
+
+/* Whether an endpoint of the group's tenant gets it without having joined. */
+bool group_is_implied(const struct group_id *group, bool broadcast);
 
 struct querier_config {
 	u32 interval_s;	  /* between general queries */

@@ -6,6 +6,7 @@
 #include <net/if_arp.h>
 #include <unistd.h>
 
+#include "netdev/apps.h"
 #include "netdev/device.h"
 #include "util/netns.h"
 #include "util/paths.h"
@@ -118,28 +119,19 @@ int link_find(int netns, const char *name, struct link *link, struct error *err)
 	return 0;
 }
 
-int devices_delete(const char *ifname, struct error *err)
+int link_delete(int netns, const char *name, struct error *err)
 {
-	if (!if_nametoindex(ifname))
+	struct error absent;
+	struct link link;
+
+	if (!ask(netns, RTM_DELLINK, name, NULL, "delete a link", err))
 		return 0;
-	return ask(own_netns(), RTM_DELLINK, ifname, NULL, "delete a link", err);
+	return link_find(netns, name, &link, &absent) ? 0 : -1;
 }
 
-static int add_address(struct rtnl *rtnl, u32 ifindex, int family, const char *text,
-		       struct error *err)
+int devices_delete(const char *ifname, struct error *err)
 {
-	struct ifaddrmsg header = { .ifa_family = family, .ifa_index = ifindex };
-	struct prefix prefix;
-
-	if (!prefix_parse(family, text, &prefix))
-		return 0;
-	header.ifa_prefixlen = prefix.length;
-	header.ifa_flags = family == AF_INET6 ? IFA_F_NODAD : 0;
-	mnl_attr_put(rtnl_begin(rtnl, RTM_NEWADDR, NLM_F_CREATE | NLM_F_REPLACE, &header,
-				sizeof(header)),
-		     IFA_LOCAL, family == AF_INET ? sizeof(struct in_addr) : sizeof(prefix.address),
-		     &prefix.address);
-	return rtnl_send(rtnl, NULL, NULL, "add an address", err);
+	return link_delete(own_netns(), ifname, err);
 }
 
 int link_route_groups(struct rtnl *rtnl, int family, u32 ifindex, struct error *err)
@@ -161,51 +153,22 @@ int link_route_groups(struct rtnl *rtnl, int family, u32 ifindex, struct error *
 		header.rtm_table = RT_TABLE_LOCAL;
 		header.rtm_type = RTN_MULTICAST;
 	}
-	message = rtnl_begin(rtnl, RTM_NEWROUTE, NLM_F_CREATE | NLM_F_REPLACE, &header,
-			     sizeof(header));
+	message = rtnl_begin(rtnl, RTM_NEWROUTE, NLM_F_CREATE, &header, sizeof(header));
 	mnl_attr_put(message, RTA_DST, size, &groups);
 	mnl_attr_put_u32(message, RTA_OIF, ifindex);
 	mnl_attr_put_u32(message, RTA_PRIORITY, 1);
-	return rtnl_send(rtnl, NULL, NULL, "add a route", err);
-}
-
-/* Senders are on no subnet of this device, so a strict reverse path filter would drop them. */
-static int loosen_filter(int netns, struct error *err)
-{
-	char all[2] = "";
-	int fd;
-
-	if (netns_enter(netns, err))
-		return -1;
-	fd = open("/proc/sys/net/ipv4/conf/all/rp_filter", O_RDONLY | O_CLOEXEC);
-	netns_leave();
-	if (fd >= 0 && read(fd, all, 1) < 0)
-		*all = '1';
-	if (fd >= 0)
-		close(fd);
-	return namespace_sysctl(netns, "ipv4/conf/" MACHINE_APP_IFNAME "/rp_filter",
-				*all == '0' ? "0" : "2", err);
+	return rtnl_send(rtnl, NULL, NULL, "add a route", err) && rtnl->error != EEXIST ? -1 : 0;
 }
 
 int link_serve_applications(int netns, const char *address, const char *address6, struct error *err)
 {
-	struct error no_ipv6;
-	struct link app;
-	struct rtnl rtnl;
-	int result;
+	struct apps_device device = { netns };
+	const char *mended;
 
-	if (link_find(netns, MACHINE_APP_IFNAME, &app, err) || loosen_filter(netns, err) ||
-	    rtnl_open(&rtnl, netns, err))
-		return -1;
-	namespace_sysctl(netns, "ipv6/conf/" MACHINE_APP_IFNAME "/accept_dad", "0", &no_ipv6);
-	result = device_raise(&rtnl, app.name, err) ||
-		 add_address(&rtnl, app.ifindex, AF_INET, address, err) ||
-		 add_address(&rtnl, app.ifindex, AF_INET6, address6, err) ||
-		 link_route_groups(&rtnl, AF_INET, app.ifindex, err);
-	if (!result)
-		link_route_groups(&rtnl, AF_INET6, app.ifindex, &no_ipv6);
-	rtnl_close(&rtnl);
-	return -result;
+	prefix_parse(AF_INET, address, &device.address);
+	prefix_parse(AF_INET6, address6, &device.address6);
+	return link_find(netns, MACHINE_APP_IFNAME, &device.link, err) ?:
+		       apps_serve(&device, &mended, err);
 }
 
 /* A veth to @far, or with none a macvlan on @lower. It is only a way through, so it has no IPv6. */

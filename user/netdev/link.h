@@ -38,10 +38,15 @@ int namespace_sysctl(int netns, const char *name, const char *value, struct erro
 /* A callback of rtnl_send(), for one struct link. */
 int link_read(const struct nlmsghdr *message, void *data);
 int link_find(int netns, const char *name, struct link *link, struct error *err);
-/* In this namespace. One that is not there is no error. */
+/* One that is not there is no error. */
+int link_delete(int netns, const char *name, struct error *err);
+/* The same, in this namespace. */
 int devices_delete(const char *ifname, struct error *err);
 
-/* Send the groups of an address family to a device, for sockets that name no interface. */
+/*
+ * Send the groups of an address family to a device, for sockets that name no interface. If they go
+ * there already, rtnl->error says so.
+ */
 int link_route_groups(struct rtnl *rtnl, int family, u32 ifindex, struct error *err);
 
 /*

@@ -70,6 +70,7 @@ int rtnl_send(struct rtnl *rtnl, mnl_cb_t callback, void *data, const char *what
 	const struct nlattr *reason = NULL;
 	int state = MNL_CB_OK;
 
+	rtnl->error = 0;
 	if (mnl_socket_sendto(rtnl->socket, message, message->nlmsg_len) < 0)
 		return fail_errno(err, errno, "cannot %s", what);
 	while (state == MNL_CB_OK) {
@@ -82,6 +83,7 @@ int rtnl_send(struct rtnl *rtnl, mnl_cb_t callback, void *data, const char *what
 	if (state == MNL_CB_STOP)
 		return 0;
 
+	rtnl->error = errno;
 	message = (void *)reply;
 	if (message->nlmsg_type == NLMSG_ERROR && message->nlmsg_flags & NLM_F_ACK_TLVS)
 		reason = rtnl_attribute(message, sizeof(struct nlmsgerr), NLMSGERR_ATTR_MSG);

@@ -11,6 +11,7 @@
 struct rtnl {
 	struct mnl_socket *socket;
 	u32 sequence;
+	int error; /* the errno of the kernel's last answer, or 0 */
 	char request[16384] __attribute__((aligned(NLMSG_ALIGNTO)));
 };
 

@@ -129,7 +129,7 @@ int srm_to_uplink(struct __sk_buff *skb)
 {
 	const struct ethhdr *eth = frame_at(skb, 0, sizeof(*eth));
 
-	if (skb->priority != SRM_PRIORITY_TENANT) {
+	if (!srm_is_tagged(skb->priority)) {
 		if (skb->protocol == bpf_htons(ETH_P_IP) && looks_encapsulated(skb))
 			return refuse(SRM_DROP_FORGED);
 		return TC_ACT_UNSPEC;

@@ -139,13 +139,15 @@ int srm_insert(struct __sk_buff *skb)
 	if (!is_group_traffic(skb, &key))
 		return TC_ACT_UNSPEC;
 	key.host = hook->host;
-	key.tenant = skb->priority == SRM_PRIORITY_TENANT ? FIELD(skb, mark) : hook->tenant;
+	key.tenant = srm_is_tagged(skb->priority) ? FIELD(skb, mark) : hook->tenant;
 	cell = find_plan(&key);
 	first = cell ? copy_at(cell) : NULL;
 	if (!first) {
-		report_miss(skb, hook, &key);
+		report_miss(skb, hook, &key, false);
 		return drop(cloning.counters, SRM_DROP_NO_PLAN);
 	}
+	if (unlikely(first->gated_until) && wait_at_gate(skb, hook, &key, first))
+		return drop(cloning.counters, SRM_DROP_NO_PLAN);
 
 	__sync_fetch_and_add(&first->packets, 1);
 	__sync_fetch_and_add(&first->sent_bytes, skb->len - SRM_ETH_LEN);

@@ -8,6 +8,7 @@
 
 #include <srmcast/wire.h>
 
+#include "gate.h"
 #include "hook.h"
 #include "insert.h"
 #include "net.h"
@@ -65,23 +66,44 @@ static bool srm_packet_group(const struct sk_buff *skb, struct in6_addr *group)
 	return skb->protocol == htons(ETH_P_IPV6) && srm_ipv6_group(skb, group);
 }
 
+/* Whether the packet has gone to the daemon, to stay behind those that wait. */
+static bool srm_wait_at_gate(struct srm_hook *hook, struct srm_group *group, struct sk_buff *skb)
+{
+	if (!READ_ONCE(hook->config.gated) || !srm_gate_is_shut(hook->sn, group, skb))
+		return false;
+	if (srm_notify(hook, &group->key, skb, true))
+		return true;
+	srm_gate_open(group);
+	return false;
+}
+
 /* The sender hears nothing of a drop, as on a LAN where nobody listens. */
 static unsigned int srm_egress(void *priv, struct sk_buff *skb, const struct nf_hook_state *state)
 {
 	struct srm_hook *hook = priv;
 	struct srm_net *sn = hook->sn;
 	const struct srm_plan *plan;
+	struct srm_group *group;
 	struct srm_key key;
 
 	if (!srm_packet_group(skb, &key.address))
 		return NF_ACCEPT;
-	key.tenant = skb->priority == SRM_PRIORITY_TENANT ? skb->mark : READ_ONCE(hook->tenant);
+	key.tenant = srm_is_tagged(skb->priority) ? skb->mark : READ_ONCE(hook->config.tenant);
 
-	plan = srm_table_use(&sn->table, &key, skb->len - ETH_HLEN);
-	if (unlikely(!plan)) {
+	group = srm_table_lookup(&sn->table, &key);
+	plan = group ? rcu_dereference(group->plan) : NULL;
+	if (unlikely(!plan))
+		srm_notify(hook, &key, skb, false);
+	if (unlikely(!plan ||
+		     (READ_ONCE(group->gated_until) && srm_wait_at_gate(hook, group, skb)))) {
 		srm_count(sn, SRM_DROP_NO_PLAN);
-		srm_notify_no_plan(hook, &key, skb);
-	} else if (unlikely(!plan->copies)) {
+		kfree_skb(skb);
+		return NF_STOLEN;
+	}
+
+	atomic64_inc(&group->packets);
+	atomic64_add(skb->len - ETH_HLEN, &group->bytes);
+	if (unlikely(!plan->copies)) {
 		srm_count(sn, SRM_DROP_NO_MEMBERS);
 		kfree_skb(skb);
 	} else {
@@ -91,7 +113,7 @@ static unsigned int srm_egress(void *priv, struct sk_buff *skb, const struct nf_
 	return NF_STOLEN;
 }
 
-static int srm_hook_add(struct net_device *dev, u32 tenant, u32 notify_rate)
+static int srm_hook_add(struct net_device *dev, const struct srm_hook_config *config)
 {
 	struct srm_net *sn = srm_net(dev_net(dev));
 	struct srm_hook *hook;
@@ -101,8 +123,7 @@ static int srm_hook_add(struct net_device *dev, u32 tenant, u32 notify_rate)
 	if (!hook)
 		return -ENOMEM;
 	hook->sn = sn;
-	hook->tenant = tenant;
-	hook->notify_rate = notify_rate;
+	hook->config = *config;
 	hook->ops.hook = srm_egress;
 	hook->ops.priv = hook;
 	hook->ops.dev = dev;
@@ -126,16 +147,20 @@ err_free:
 	return err;
 }
 
-int srm_hook_set(struct net_device *dev, u32 tenant, u32 notify_rate)
+int srm_hook_set(struct net_device *dev, const struct srm_hook_config *config)
 {
+	struct srm_net *sn = srm_net(dev_net(dev));
 	struct srm_hook *hook;
 
 	ASSERT_RTNL();
-	hook = xa_load(&srm_net(dev_net(dev))->hooks, dev->ifindex);
+	if (config->gated && srm_gates_reset(sn))
+		return -ENOMEM;
+	hook = xa_load(&sn->hooks, dev->ifindex);
 	if (!hook)
-		return srm_hook_add(dev, tenant, notify_rate);
-	WRITE_ONCE(hook->tenant, tenant);
-	WRITE_ONCE(hook->notify_rate, notify_rate);
+		return srm_hook_add(dev, config);
+	WRITE_ONCE(hook->config.tenant, config->tenant);
+	WRITE_ONCE(hook->config.notify_rate, config->notify_rate);
+	WRITE_ONCE(hook->config.gated, config->gated);
 	return 0;
 }
 

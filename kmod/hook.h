@@ -5,18 +5,23 @@
 
 #include <linux/netfilter.h>
 
+struct srm_hook_config {
+	u32 tenant;
+	u32 notify_rate;
+	bool gated;
+};
+
 struct srm_hook {
 	struct nf_hook_ops ops;
 	struct srm_net *sn;
-	u32 tenant;
-	u32 notify_rate;
+	struct srm_hook_config config;
 	atomic64_t
 		notify_paid; /* when the notifications sent so far will have been earned, in ns */
 	struct rcu_head rcu;
 };
 
 /* Both need RTNL. */
-int srm_hook_set(struct net_device *dev, u32 tenant, u32 notify_rate);
+int srm_hook_set(struct net_device *dev, const struct srm_hook_config *config);
 void srm_hook_del(struct net *net, int ifindex);
 
 #endif

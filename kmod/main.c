@@ -30,6 +30,7 @@ static void __net_exit srm_net_exit(struct net *net)
 
 	WARN_ON_ONCE(!xa_empty(&sn->hooks));
 	srm_table_destroy(&sn->table);
+	kfree(sn->waiting);
 	free_percpu(sn->stats);
 }
 

@@ -26,6 +26,7 @@ struct srm_net {
 	struct srm_table table;
 	struct srm_stats __percpu *stats;
 	struct xarray hooks; /* by ifindex; changed under RTNL */
+	atomic_t *waiting;   /* NULL until a hook is gated */
 };
 
 extern unsigned int srm_net_id;

@@ -18,6 +18,7 @@ static const struct nla_policy srm_hook_set_policy[] = {
 	[SRMCAST_A_IFINDEX] = NLA_POLICY_MIN(NLA_S32, 1),
 	[SRMCAST_A_TENANT] = NLA_POLICY_FULL_RANGE(NLA_U32, &srm_tenant_range),
 	[SRMCAST_A_NOTIFY_RATE] = NLA_POLICY_MAX(NLA_U32, SRMCAST_NOTIFY_RATE_MAX),
+	[SRMCAST_A_GATED] = { .type = NLA_FLAG },
 };
 
 static const struct nla_policy srm_hook_del_policy[] = {
@@ -37,6 +38,11 @@ static int srm_hook_device(struct genl_info *info, struct net_device *dev)
 {
 	const struct nlattr *tenant = info->attrs[SRMCAST_A_TENANT];
 	const struct nlattr *rate = info->attrs[SRMCAST_A_NOTIFY_RATE];
+	struct srm_hook_config config = {
+		.tenant = tenant ? nla_get_u32(tenant) : 0,
+		.notify_rate = rate ? nla_get_u32(rate) : SRMCAST_NOTIFY_RATE_DEFAULT,
+		.gated = nla_get_flag(info->attrs[SRMCAST_A_GATED]),
+	};
 	int err;
 
 	if (!dev) {
@@ -47,8 +53,7 @@ static int srm_hook_device(struct genl_info *info, struct net_device *dev)
 		GENL_SET_ERR_MSG(info, "only an Ethernet device can be hooked");
 		return -EOPNOTSUPP;
 	}
-	err = srm_hook_set(dev, tenant ? nla_get_u32(tenant) : 0,
-			   rate ? nla_get_u32(rate) : SRMCAST_NOTIFY_RATE_DEFAULT);
+	err = srm_hook_set(dev, &config);
 	if (err)
 		GENL_SET_ERR_MSG(info, "cannot register the netfilter hook");
 	return err;
@@ -92,8 +97,9 @@ static int srm_put_hook(struct sk_buff *msg, struct netlink_callback *cb, u32 if
 				   NLM_F_MULTI, SRMCAST_CMD_HOOK_GET);
 
 	if (!header || nla_put_u32(msg, SRMCAST_A_IFINDEX, ifindex) ||
-	    nla_put_u32(msg, SRMCAST_A_TENANT, hook->tenant) ||
-	    nla_put_u32(msg, SRMCAST_A_NOTIFY_RATE, hook->notify_rate)) {
+	    nla_put_u32(msg, SRMCAST_A_TENANT, hook->config.tenant) ||
+	    nla_put_u32(msg, SRMCAST_A_NOTIFY_RATE, hook->config.notify_rate) ||
+	    (hook->config.gated && nla_put_flag(msg, SRMCAST_A_GATED))) {
 		genlmsg_cancel(msg, header);
 		return -EMSGSIZE;
 	}
@@ -247,6 +253,12 @@ static const struct genl_ops srm_ops[] = {
 		.doit = srm_traffic_get_doit,
 		.flags = GENL_ADMIN_PERM,
 		SRM_POLICY(srm_groups_policy),
+	},
+	{
+		.cmd = SRMCAST_CMD_SETTLE,
+		.doit = srm_settle_doit,
+		.flags = GENL_ADMIN_PERM,
+		SRM_POLICY(srm_settle_policy),
 	},
 };
 

@@ -21,11 +21,13 @@ extern SRM_RANGE_CONST struct netlink_range_validation srm_tenant_range;
 extern const struct nla_policy srm_plan_set_policy[SRMCAST_A_COPY + 1];
 extern const struct nla_policy srm_groups_policy[SRMCAST_A_GROUP + 1];
 extern const struct nla_policy srm_plan_flush_policy[SRMCAST_A_COOKIE + 1];
+extern const struct nla_policy srm_settle_policy[SRMCAST_A_PACKETS + 1];
 
 int srm_plan_set_doit(struct sk_buff *skb, struct genl_info *info);
 int srm_plan_del_doit(struct sk_buff *skb, struct genl_info *info);
 int srm_plan_flush_doit(struct sk_buff *skb, struct genl_info *info);
 int srm_traffic_get_doit(struct sk_buff *skb, struct genl_info *info);
+int srm_settle_doit(struct sk_buff *skb, struct genl_info *info);
 int srm_plan_get_dumpit(struct sk_buff *msg, struct netlink_callback *cb);
 int srm_plan_get_done(struct netlink_callback *cb);
 

@@ -5,7 +5,7 @@
 #include "hook.h"
 #include "plan.h"
 
-/* Hand the frame @skb to any listener, within the hook's rate. Consumes @skb. */
-void srm_notify_no_plan(struct srm_hook *hook, const struct srm_key *key, struct sk_buff *skb);
+/* Hand the frame @skb to any listener, within the hook's rate. False if none of it got there. */
+bool srm_notify(struct srm_hook *hook, const struct srm_key *key, struct sk_buff *skb, bool gated);
 
 #endif

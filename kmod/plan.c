@@ -4,22 +4,11 @@
 
 #include <srmcast/netlink.h>
 
+#include "gate.h"
 #include "plan.h"
 
 /* A request too large for the caller's memory is refused; it must not wake the OOM killer. */
 #define SRM_GFP (GFP_KERNEL_ACCOUNT | __GFP_RETRY_MAYFAIL | __GFP_NOWARN)
-
-/* A group's place in the table. It outlasts its plans, so that replacing one cannot fail. */
-struct srm_group {
-	struct rhash_head node;
-	struct srm_key key;
-	u32 id;
-	struct srm_plan __rcu *plan; /* NULL only within srm_table_set() */
-	/* Not per CPU, which a million groups could not afford. */
-	atomic64_t packets;
-	atomic64_t bytes;
-	struct rcu_head rcu;
-};
 
 static const struct rhashtable_params srm_group_params = {
 	.head_offset = offsetof(struct srm_group, node),
@@ -111,16 +100,9 @@ static void srm_group_del(struct srm_table *table, struct srm_group *group)
 	kfree_rcu(group, rcu);
 }
 
-const struct srm_plan *srm_table_use(struct srm_table *table, const struct srm_key *key, u32 bytes)
+struct srm_group *srm_table_lookup(struct srm_table *table, const struct srm_key *key)
 {
-	struct srm_group *group = rhashtable_lookup(&table->by_key, key, srm_group_params);
-	const struct srm_plan *plan = group ? rcu_dereference(group->plan) : NULL;
-
-	if (plan) {
-		atomic64_inc(&group->packets);
-		atomic64_add(bytes, &group->bytes);
-	}
-	return plan;
+	return rhashtable_lookup(&table->by_key, key, srm_group_params);
 }
 
 void srm_table_traffic(struct srm_table *table, const struct srm_key *key, u64 *packets, u64 *bytes)
@@ -128,7 +110,7 @@ void srm_table_traffic(struct srm_table *table, const struct srm_key *key, u64 *
 	struct srm_group *group;
 
 	rcu_read_lock();
-	group = rhashtable_lookup(&table->by_key, key, srm_group_params);
+	group = srm_table_lookup(table, key);
 	*packets = group ? atomic64_read(&group->packets) : 0;
 	*bytes = group ? atomic64_read(&group->bytes) : 0;
 	rcu_read_unlock();
@@ -168,6 +150,8 @@ static void srm_table_commit(struct srm_table *table, struct list_head *batch)
 		struct srm_plan *old = srm_group_plan(table, group);
 
 		list_del(&plan->batch);
+		if (!old)
+			srm_gate_arm(group);
 		rcu_assign_pointer(group->plan, plan);
 		if (!old)
 			WRITE_ONCE(table->plans, table->plans + 1);

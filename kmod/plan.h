@@ -32,6 +32,19 @@ struct srm_plan {
 	struct srm_plan_copy copy[];
 };
 
+/* A group's place in the table. It outlasts its plans, so that replacing one cannot fail. */
+struct srm_group {
+	struct rhash_head node;
+	struct srm_key key;
+	u32 id;
+	u32 gated_until;	     /* in jiffies; 0 once that is over */
+	struct srm_plan __rcu *plan; /* NULL only within srm_table_set() */
+	/* Not per CPU, which a million groups could not afford. */
+	atomic64_t packets;
+	atomic64_t bytes;
+	struct rcu_head rcu;
+};
+
 struct srm_table {
 	struct rhashtable by_key;
 	struct xarray by_id; /* an order for dumps that neither resizing nor change disturbs */
@@ -54,8 +67,8 @@ void srm_plan_put(struct srm_plan *plan);
 int srm_table_init(struct srm_table *table);
 void srm_table_destroy(struct srm_table *table);
 
-/* Under RCU: the plan for a packet of @bytes, which is added to its group's traffic. */
-const struct srm_plan *srm_table_use(struct srm_table *table, const struct srm_key *key, u32 bytes);
+/* Under RCU. */
+struct srm_group *srm_table_lookup(struct srm_table *table, const struct srm_key *key);
 void srm_table_traffic(struct srm_table *table, const struct srm_key *key, u64 *packets,
 		       u64 *bytes);
 

@@ -4,6 +4,7 @@
 
 #include <srmcast/wire.h>
 
+#include "gate.h"
 #include "net.h"
 #include "netlink.h"
 
@@ -52,6 +53,11 @@ const struct nla_policy srm_groups_policy[] = {
 
 const struct nla_policy srm_plan_flush_policy[] = {
 	[SRMCAST_A_COOKIE] = { .type = NLA_U64 },
+};
+
+const struct nla_policy srm_settle_policy[] = {
+	[SRMCAST_A_GROUP] = NLA_POLICY_NESTED(srm_group_policy),
+	[SRMCAST_A_PACKETS] = { .type = NLA_U64 },
 };
 
 static struct srm_table *srm_table_of(struct genl_info *info)
@@ -236,6 +242,24 @@ int srm_traffic_get_doit(struct sk_buff *skb, struct genl_info *info)
 	}
 	genlmsg_end(msg, header);
 	return genlmsg_reply(msg, info);
+}
+
+int srm_settle_doit(struct sk_buff *skb, struct genl_info *info)
+{
+	struct srm_key key;
+	int packets, err;
+
+	if (GENL_REQ_ATTR_CHECK(info, SRMCAST_A_GROUP) ||
+	    GENL_REQ_ATTR_CHECK(info, SRMCAST_A_PACKETS)) {
+		GENL_SET_ERR_MSG(info, "settling needs a group and a number of packets");
+		return -EINVAL;
+	}
+	err = srm_get_group(info->attrs[SRMCAST_A_GROUP], &key, info->extack);
+	if (err)
+		return err;
+	packets = min_t(u64, nla_get_u64(info->attrs[SRMCAST_A_PACKETS]), INT_MAX);
+	srm_gate_count(srm_net(genl_info_net(info)), &key, -packets);
+	return 0;
 }
 
 int srm_put_group(struct sk_buff *msg, const struct srm_key *key)

@@ -13,6 +13,7 @@
 #include <linux/bpf.h>
 
 #include "srmcast/drop.h"
+#include "srmcast/gate.h"
 #include "srmcast/node.h"
 
 #define SRM_DROP_SLOTS 24 /* room for new reasons in the same layout */
@@ -145,13 +146,31 @@ struct srm_hook {
 
 #define SRM_MISSES_PER_SECOND 10000
 
-/* A packet that found no plan, in the ring to the daemon. */
+/* A packet that found no plan, or must wait behind one that did, in the ring to the daemon. */
 struct srm_miss {
 	struct srm_group_key key;
 	__u32 length;
-	__u32 gso_size;
+	__u16 gso_size;
+	__u16 planned;
+	__u32 priority;
 	__u8 frame[];
 };
+
+/*
+ * The inserter counts each miss in one of these, and the daemon takes it off once it has sent or
+ * dropped the packet. Senders that share a count only wait for each other.
+ */
+#define SRM_WAITING_BITS 14
+
+SRM_INLINE __u32 srm_waiting_index(const struct srm_group_key *key)
+{
+	const __u32 golden = 0x9e3779b1;
+	__u32 hash = (key->host * golden ^ key->tenant) * golden;
+
+	for (int i = 0; i < 4; i++)
+		hash = (hash ^ hash >> 16 ^ (SRM_FORCE __u32)key->address[i]) * golden;
+	return (hash ^ hash >> 16) * golden >> (32 - SRM_WAITING_BITS);
+}
 
 /* By that ifindex, per CPU. */
 struct srm_hook_counters {
@@ -173,9 +192,10 @@ struct srm_hook_counters {
 
 struct srm_copy {
 	struct srm_group_key key;
-	__u64 packets; /* these two count, in a plan's first copy; all else is fixed */
+	__u64 packets; /* these three change, in a plan's first copy; all else is fixed */
 	__u64 sent_bytes;
-	__u32 next; /* the cell of the plan's next copy; 0 ends it */
+	__u32 gated_until; /* in ms of the monotonic clock; 0 once that is over */
+	__u32 next;	   /* the cell of the plan's next copy; 0 ends it */
 	__u32 ifindex;
 	__u16 length; /* 0 in the one record of a plan with no copies */
 	__u8 bytes[]; /* the outer IP header is aligned */

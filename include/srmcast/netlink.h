@@ -9,14 +9,15 @@
  *
  * Hooks. The module takes the IPv4 and IPv6 multicast that leaves by a hooked device, but for
  * IGMP, MLD, neighbour discovery and frames with a VLAN tag. A packet is of the hook's tenant, or
- * with the priority SRM_PRIORITY_TENANT (wire.h) of the tenant in its mark.
+ * with the tag SRM_PRIORITY_TENANT (wire.h) of the tenant in its mark.
  *
- *   HOOK_SET    IFINDEX [TENANT] [NOTIFY_RATE]
+ *   HOOK_SET    IFINDEX [TENANT] [NOTIFY_RATE] [GATED]
  *               Hook an Ethernet device, or change its hook. The hook goes when the device is
- *               removed or leaves the namespace.
+ *               removed or leaves the namespace. With GATED, the listener promises to SETTLE
+ *               every NO_PLAN, and packets that waited for an earlier one wait no more.
  *   HOOK_DEL    IFINDEX
  *               Succeeds if there is no such hook.
- *   HOOK_GET    A dump, of IFINDEX TENANT NOTIFY_RATE.
+ *   HOOK_GET    A dump, of IFINDEX TENANT NOTIFY_RATE [GATED].
  *
  * Plans. A packet is sent once for each copy in the plan of its tenant and destination.
  *
@@ -41,10 +42,15 @@
  *
  * Notifications, to the multicast group SRMCAST_MCGRP_NO_PLAN. Joining it needs CAP_NET_ADMIN.
  *
- *   NO_PLAN     IFINDEX GROUP PACKET
+ *   NO_PLAN     IFINDEX GROUP PRIORITY [GATED] PACKET
  *               A packet was dropped because its group has no plan. PACKET is the whole Ethernet
  *               frame with its checksums finished, one message for each segment of a GSO packet,
- *               so a listener can set a plan and then send it again through IFINDEX.
+ *               so a listener can set a plan and then send it again through IFINDEX. With GATED
+ *               the group has a plan, and the packet comes to keep its place in line (gate.h).
+ *   SETTLE      GROUP PACKETS
+ *               A request: this many of the group's reported packets were dropped, or sent again
+ *               with SRM_PRIORITY_RESENT. A module without this command has no GATED and no
+ *               PRIORITY, and knows no tag but SRM_PRIORITY_TENANT itself.
  */
 #ifndef SRMCAST_NETLINK_H
 #define SRMCAST_NETLINK_H
@@ -70,6 +76,7 @@ enum srmcast_cmd {
 	SRMCAST_CMD_STATS_GET,
 	SRMCAST_CMD_NO_PLAN,
 	SRMCAST_CMD_TRAFFIC_GET,
+	SRMCAST_CMD_SETTLE,
 	__SRMCAST_CMD_MAX
 };
 #define SRMCAST_CMD_MAX (__SRMCAST_CMD_MAX - 1)
@@ -92,6 +99,8 @@ enum srmcast_attr {
 	SRMCAST_A_UNREPORTED,  /* u64: NO_PLAN messages that a listener was due and did not get */
 	SRMCAST_A_DROP,	       /* nest: enum srmcast_drop_attr; one for each reason that occurred */
 	SRMCAST_A_BYTES,       /* u64: of IP packets, before their headers are inserted */
+	SRMCAST_A_GATED,       /* flag */
+	SRMCAST_A_PRIORITY,    /* u32: the application's, as srm_untag() gives it */
 	__SRMCAST_A_MAX
 };
 #define SRMCAST_A_MAX (__SRMCAST_A_MAX - 1)

@@ -38,8 +38,13 @@
 /* A broadcast frame travels whole, in EtherIP (RFC 3378), as a packet to this group. */
 #define SRM_BROADCAST_GROUP 0xefff534eU /* 239.255.83.78 */
 
-/* An inserter takes a packet with this priority as of the tenant in its mark, not the hook's. */
+/*
+ * A tag in a packet's priority. An inserter takes such a packet as of the tenant in its mark, not
+ * the hook's. The low bits keep the application's own priority.
+ */
 #define SRM_PRIORITY_TENANT 0x534d0000U
+#define SRM_PRIORITY_RESENT 0x8000U /* by the daemon: it waits for no other */
+#define SRM_PRIORITY_OWN 0x7fffU
 
 #define SRM_ROUTED_TTL 255
 #define SRM_HEADER_MAX 2048 /* the scheme's bytes */
@@ -100,6 +105,29 @@ struct srm_outer {
 #else
 #define SRM_FORCE
 #endif
+
+SRM_INLINE int srm_is_tagged(__u32 priority)
+{
+	return priority >> 16 == SRM_PRIORITY_TENANT >> 16;
+}
+
+SRM_INLINE int srm_is_resent(__u32 priority)
+{
+	return (priority & ~SRM_PRIORITY_OWN) == (SRM_PRIORITY_TENANT | SRM_PRIORITY_RESENT);
+}
+
+/* The application's priority, tagged or not. One that no tag can keep is 0. */
+SRM_INLINE __u32 srm_untag(__u32 priority)
+{
+	if (srm_is_tagged(priority))
+		return priority & SRM_PRIORITY_OWN;
+	return priority <= SRM_PRIORITY_OWN ? priority : 0;
+}
+
+SRM_INLINE __u32 srm_tag(__u32 priority)
+{
+	return SRM_PRIORITY_TENANT | srm_untag(priority);
+}
 
 SRM_INLINE __u32 srm_outer_tenant(const struct srm_outer *outer)
 {

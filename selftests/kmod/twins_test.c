@@ -149,11 +149,12 @@ static void resend_miss(void *inserter, const struct miss *miss)
 	assert_int_equal(miss->group.tenant, 7);
 	assert_ok(twin->set(twin, &(struct inserter_plan){ 0, miss->group, 1, &copy }, &err), err);
 	send_frame(&rig.app, miss->frame, miss->length);
+	twin->settle(twin, 0, &miss->group, 1);
 }
 
 static void misses_traffic_and_stopping_are_alike(void **state UNUSED)
 {
-	const u32 priority = SRM_PRIORITY_TENANT, tenant = 7;
+	const u32 priority = SRM_PRIORITY_TENANT | SRM_PRIORITY_RESENT, tenant = 7;
 	struct inserter_plan other = { .group = group_of(GROUP6) };
 	struct group_id group = group_of(GROUP4);
 	static struct frame frame;

@@ -129,12 +129,21 @@ typedef void (*listener_handler_t)(void *data, const struct group_id *group, u32
 void dataplane_recall_listeners(struct dataplane *dataplane, listener_handler_t take, void *data);
 
 /*
+ * Before dataplane_start(): each sender for which an earlier daemon's inserter has a plan. @take
+ * may set plans. One that is set before the start goes on with the earlier one's counters.
+ */
+void dataplane_recall_senders(struct dataplane *dataplane, sender_handler_t take, void *data);
+
+/*
  * Packets that found no plan. An inserter reports at most MISSES_PER_SECOND of a host's. When the
- * descriptor is readable, read them; copy one to send it again once its plan is set.
+ * descriptor is readable, read them; copy one to send it again once its plan is set. Settle each
+ * when it has been sent or dropped: until then a new plan lets no later packet pass.
  */
 int dataplane_miss_fd(const struct dataplane *dataplane);
 void dataplane_read_misses(struct dataplane *dataplane, miss_handler_t take, void *data);
 int dataplane_resend(struct dataplane *dataplane, const struct miss *miss, struct error *err);
+void dataplane_settle(struct dataplane *dataplane, const struct group_id *group, u32 host,
+		      u32 misses);
 
 /* What has been sent by a plan. It goes on counting when the plan is replaced. */
 int dataplane_plan_traffic(struct dataplane *dataplane, const struct group_id *group, u32 source,

@@ -2,11 +2,14 @@
 #include "dataplane/insert.h"
 
 #include <errno.h>
+#include <sys/mman.h>
 
 #include "dataplane/arena.h"
 #include "dataplane/attach.h"
+#include "dataplane/heritage.h"
 #include "dataplane/segment.h"
 #include "insert.skel.h"
+#include "util/clock.h"
 #include "util/netns.h"
 
 struct bpf_inserter {
@@ -14,14 +17,17 @@ struct bpf_inserter {
 	const struct site *site;
 	struct srm_insert_bpf *skeleton;
 	struct arena *arena;
+	struct heritage *heritage; /* until the start, if there was an earlier daemon */
 
 	struct ring_buffer *misses;
+	int64_t *waiting; /* the inserter's counts, mapped */
 	miss_handler_t take;
 	void *take_data;
 	u32 budget; /* of misses in one reading */
 };
 
 #define MISSES_AT_ONCE 256
+#define WAITING_SIZE (sizeof(int64_t) << SRM_WAITING_BITS)
 
 static struct bpf_inserter *self(struct inserter *inserter)
 {
@@ -47,6 +53,7 @@ static u32 write_copies(struct arena *arena, const struct srm_group_key *key,
 		copy = arena_copy(arena, cell);
 		copy->packets = 0;
 		copy->sent_bytes = 0;
+		copy->gated_until = 0;
 		copy->next = first;
 		copy->ifindex = from->ifindex;
 		if (from->length)
@@ -70,13 +77,17 @@ static int set_plan(struct inserter *inserter, const struct inserter_plan *plan,
 	struct srm_group_key key = group_key(self(inserter)->site, plan->host, &plan->group);
 	struct arena *arena = self(inserter)->arena;
 	u32 old = current_cell(plans, &key), cell = write_copies(arena, &key, plan, err);
+	struct srm_copy *first;
 	int error;
 
 	if (!cell)
 		return -1;
+	first = arena_copy(arena, cell);
+	first->gated_until = (u32)(clock_ms() + SRM_GATE_MS) ?: 1;
 	if (old) {
-		arena_copy(arena, cell)->packets = arena_copy(arena, old)->packets;
-		arena_copy(arena, cell)->sent_bytes = arena_copy(arena, old)->sent_bytes;
+		first->packets = arena_copy(arena, old)->packets;
+		first->sent_bytes = arena_copy(arena, old)->sent_bytes;
+		first->gated_until = arena_copy(arena, old)->gated_until;
 	}
 	error = bpf_map_update_elem(plans, &key, &cell, BPF_ANY);
 	arena_retire(arena, error ? cell : old);
@@ -94,6 +105,47 @@ static int remove_plan(struct inserter *inserter, u32 host, const struct group_i
 		return fail_errno(err, errno, "cannot remove a plan");
 	arena_retire(self(inserter)->arena, old);
 	return 0;
+}
+
+static struct group_id group_of(const struct srm_group_key *key)
+{
+	struct group_id group = { .tenant = key->tenant };
+
+	memcpy(&group.address, key->address, sizeof(group.address));
+	return group;
+}
+
+static void recall(struct inserter *inserter, sender_handler_t take, void *data)
+{
+	const struct site *site = self(inserter)->site;
+	struct inherited plan = {};
+
+	while (heritage_next(self(inserter)->heritage, &plan)) {
+		struct group_id group = group_of(&plan.key);
+		u32 host = plan.key.host + site_first(site);
+
+		if (host < site->topo->hosts)
+			take(data, &group, host);
+	}
+}
+
+/* Once the earlier program has stopped, so that no packet goes uncounted. */
+static void inherit_counters(struct bpf_inserter *inserter)
+{
+	int plans = bpf_map__fd(inserter->skeleton->maps.srm_plans);
+	struct inherited plan = {};
+
+	while (heritage_next(inserter->heritage, &plan)) {
+		u32 cell = current_cell(plans, &plan.key);
+		struct srm_copy *first = cell ? arena_copy(inserter->arena, cell) : NULL;
+
+		if (!first)
+			continue;
+		__atomic_fetch_add(&first->packets, plan.traffic.packets, __ATOMIC_RELAXED);
+		__atomic_fetch_add(&first->sent_bytes, plan.traffic.bytes, __ATOMIC_RELAXED);
+	}
+	heritage_close(inserter->heritage);
+	inserter->heritage = NULL;
 }
 
 static int start(struct inserter *inserter, struct error *err)
@@ -118,6 +170,7 @@ static int start(struct inserter *inserter, struct error *err)
 		if (result)
 			return -1;
 	}
+	inherit_counters(self(inserter));
 	return 0;
 }
 
@@ -148,18 +201,41 @@ static int read_traffic(struct inserter *inserter, u32 host, const struct group_
 	return 0;
 }
 
+static int64_t *waiting_of(struct bpf_inserter *inserter, u32 host, const struct group_id *group)
+{
+	struct srm_group_key key = group_key(inserter->site, host, group);
+
+	return &inserter->waiting[srm_waiting_index(&key)];
+}
+
+static void settle(struct inserter *inserter, u32 host, const struct group_id *group, u32 misses)
+{
+	__atomic_fetch_sub(waiting_of(self(inserter), host, group), misses, __ATOMIC_SEQ_CST);
+}
+
+/* The kernel counted a train as one, and each of its datagrams will be settled. */
+static void take_datagram(void *data, const struct miss *miss)
+{
+	struct bpf_inserter *inserter = data;
+
+	__atomic_fetch_add(waiting_of(inserter, miss->host, &miss->group), 1, __ATOMIC_SEQ_CST);
+	inserter->take(inserter->take_data, miss);
+}
+
 /* An error ends the reading, so that a flood cannot keep the daemon here. */
 static int take_miss(void *data, void *record, size_t size UNUSED)
 {
 	struct bpf_inserter *inserter = data;
 	const struct srm_miss *from = record;
 	struct miss miss = { .host = from->key.host + site_first(inserter->site),
-			     .group.tenant = from->key.tenant,
+			     .group = group_of(&from->key),
 			     .frame = from->frame,
-			     .length = from->length };
+			     .length = from->length,
+			     .priority = from->priority,
+			     .planned = from->planned };
 
-	memcpy(&miss.group.address, from->key.address, sizeof(miss.group.address));
-	segment_miss(&miss, from->gso_size, inserter->take, inserter->take_data);
+	segment_miss(&miss, from->gso_size, take_datagram, inserter);
+	settle(&inserter->ops, miss.host, &miss.group, 1);
 	return --inserter->budget ? 0 : -EAGAIN;
 }
 
@@ -191,6 +267,12 @@ static void collect(struct inserter *inserter)
 
 static void close_inserter(struct inserter *inserter)
 {
+	if (self(inserter)->waiting != MAP_FAILED) {
+		/* Nobody will settle them now. */
+		memset(self(inserter)->waiting, 0, WAITING_SIZE);
+		munmap(self(inserter)->waiting, WAITING_SIZE);
+	}
+	heritage_close(self(inserter)->heritage);
 	ring_buffer__free(self(inserter)->misses);
 	arena_free(self(inserter)->arena);
 	srm_insert_bpf__destroy(self(inserter)->skeleton);
@@ -206,6 +288,7 @@ struct inserter *bpf_inserter_open(const struct site *site, u32 plans, struct er
 	if (!skeleton)
 		out_of_memory();
 	bpf_map__set_max_entries(skeleton->maps.srm_plans, plans);
+	bpf_map__set_max_entries(skeleton->maps.srm_waiting, 1 << SRM_WAITING_BITS);
 	index_by_ifindex(skeleton->maps.srm_hooks, site);
 	index_by_ifindex(skeleton->maps.srm_inserted_1, site);
 	adopt_map(skeleton->maps.srm_inserted_1, first->netns, first->hook_ifindex, BPF_TC_EGRESS);
@@ -222,15 +305,23 @@ struct inserter *bpf_inserter_open(const struct site *site, u32 plans, struct er
 					   .traffic = read_traffic,
 					   .read_misses = read_misses,
 					   .miss_fd = bpf_map__fd(skeleton->maps.srm_misses),
+					   .settle = settle,
+					   .recall = recall,
 					   .stop = stop,
 					   .collect = collect,
 					   .close = close_inserter };
 	inserter->site = site;
 	inserter->skeleton = skeleton;
 	inserter->arena = arena_new(bpf_map__fd(skeleton->maps.srm_arena));
+	inserter->heritage = heritage_open(find_map(skeleton->maps.srm_plans, first->netns,
+						    first->hook_ifindex, BPF_TC_EGRESS),
+					   find_map(skeleton->maps.srm_arena, first->netns,
+						    first->hook_ifindex, BPF_TC_EGRESS));
 	inserter->misses = ring_buffer__new(inserter->ops.miss_fd, take_miss, inserter, NULL);
-	if (!inserter->misses) {
-		error_set(err, 1, errno, "cannot map the inserter's ring");
+	inserter->waiting = mmap(NULL, WAITING_SIZE, PROT_READ | PROT_WRITE, MAP_SHARED,
+				 bpf_map__fd(skeleton->maps.srm_waiting), 0);
+	if (!inserter->misses || inserter->waiting == MAP_FAILED) {
+		error_set(err, 1, errno, "cannot map the inserter's misses");
 		close_inserter(&inserter->ops);
 		return NULL;
 	}

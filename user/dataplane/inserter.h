@@ -32,15 +32,18 @@ struct traffic {
 
 #define MISSES_PER_SECOND SRM_MISSES_PER_SECOND
 
-/* A packet with no plan: one Ethernet frame, with its checksums finished. */
+/* A packet that the inserter hands over: one Ethernet frame, with its checksums finished. */
 struct miss {
 	u32 host;
 	struct group_id group;
 	const u8 *frame;
 	u32 length;
+	u32 priority; /* the application's */
+	bool planned; /* it has a plan, and came only to keep its place in line */
 };
 
 typedef void (*miss_handler_t)(void *data, const struct miss *miss);
+typedef void (*sender_handler_t)(void *data, const struct group_id *group, u32 host);
 
 /* Every function but close() fails with nothing changed. */
 struct inserter {
@@ -59,6 +62,11 @@ struct inserter {
 	/* Hand over some of the misses, when miss_fd is readable. */
 	void (*read_misses)(struct inserter *inserter, miss_handler_t take, void *data);
 	int miss_fd;
+	/* See srmcast/gate.h. NULL for a module that has no gates, and knows only the plain tag. */
+	void (*settle)(struct inserter *inserter, u32 host, const struct group_id *group,
+		       u32 misses);
+	/* Before start(): each sender that has a plan of an earlier daemon's. */
+	void (*recall)(struct inserter *inserter, sender_handler_t take, void *data);
 	/* Give every hook up. */
 	int (*stop)(struct inserter *inserter, struct error *err);
 	/* Free what no packet can be reading any more. Called now and then; may be NULL. */

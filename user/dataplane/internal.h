@@ -10,6 +10,7 @@
 struct resending {
 	bool open;
 	int socket;
+	u32 priority, mark; /* that the socket has */
 	u64 packets;
 };
 

@@ -66,6 +66,8 @@ static int hook_host(struct kmod_inserter *kmod, u32 host, struct error *err)
 
 	mnl_attr_put_u32(request, SRMCAST_A_IFINDEX, kmod->site->node[host].hook_ifindex);
 	mnl_attr_put_u32(request, SRMCAST_A_NOTIFY_RATE, MISSES_PER_SECOND);
+	if (kmod->inserter.settle)
+		mnl_attr_put(request, SRMCAST_A_GATED, 0, "");
 	return call(kmod, host, request, err);
 }
 
@@ -133,16 +135,16 @@ static int kmod_traffic(struct inserter *inserter, u32 host, const struct group_
 
 static void read_miss(const struct nlmsghdr *message, u32 host, miss_handler_t take, void *data)
 {
-	const struct nlattr *attr[SRMCAST_A_MAX + 1], *group[SRMCAST_A_GROUP_MAX + 1];
+	const struct nlattr *attr[SRMCAST_A_MAX + 1];
 	struct miss miss = { .host = host };
 
 	kmod_parse(message, attr, SRMCAST_A_MAX);
 	if (!attr[SRMCAST_A_GROUP] || !attr[SRMCAST_A_PACKET])
 		return;
-	kmod_parse_nest(attr[SRMCAST_A_GROUP], group, SRMCAST_A_GROUP_MAX);
-	miss.group.tenant = mnl_attr_get_u32(group[SRMCAST_A_GROUP_TENANT]);
-	memcpy(&miss.group.address, mnl_attr_get_payload(group[SRMCAST_A_GROUP_ADDRESS]),
-	       sizeof(miss.group.address));
+	miss.group = kmod_get_group(attr[SRMCAST_A_GROUP]);
+	miss.planned = attr[SRMCAST_A_GATED];
+	if (attr[SRMCAST_A_PRIORITY])
+		miss.priority = mnl_attr_get_u32(attr[SRMCAST_A_PRIORITY]);
 	miss.frame = mnl_attr_get_payload(attr[SRMCAST_A_PACKET]);
 	miss.length = mnl_attr_get_payload_len(attr[SRMCAST_A_PACKET]);
 	take(data, &miss);
@@ -165,6 +167,57 @@ static void kmod_read_misses(struct inserter *inserter, miss_handler_t take, voi
 				break;
 			read_miss((const void *)buffer, host, take, data);
 		}
+	}
+}
+
+/* Should it fail, the gate opens in its own time. */
+static void kmod_settle(struct inserter *inserter, u32 host, const struct group_id *group,
+			u32 misses)
+{
+	struct kmod_inserter *kmod = kmod_of(inserter);
+	struct nlmsghdr *request = kmod_request(kmod->host[host].calls, SRMCAST_CMD_SETTLE, 0);
+	struct error ignored;
+
+	kmod_put_group(request, group);
+	mnl_attr_put_u64(request, SRMCAST_A_PACKETS, misses);
+	call(kmod, host, request, &ignored);
+}
+
+struct recalled {
+	u64 own_cookie;
+	struct group_id *group;
+	u32 groups;
+};
+
+static void read_plan(const struct nlmsghdr *message, void *data)
+{
+	const struct nlattr *attr[SRMCAST_A_MAX + 1];
+	struct recalled *recalled = data;
+
+	kmod_parse(message, attr, SRMCAST_A_MAX);
+	if (!mnl_attr_get_u32(attr[SRMCAST_A_FIRST_COPY]) &&
+	    mnl_attr_get_u64(attr[SRMCAST_A_COOKIE]) != recalled->own_cookie)
+		APPEND(recalled->group, recalled->groups, kmod_get_group(attr[SRMCAST_A_GROUP]));
+}
+
+/* The dump ends first, as @take may call the module. */
+static void kmod_recall(struct inserter *inserter, sender_handler_t take, void *data)
+{
+	struct kmod_inserter *kmod = kmod_of(inserter);
+
+	for (u32 host = 0; host < kmod->site->topo->hosts; host++) {
+		struct recalled recalled = { .own_cookie = kmod->cookie };
+		struct nlmsghdr *request;
+		struct error ignored;
+
+		if (!site_has(kmod->site, host))
+			continue;
+		request = kmod_request(kmod->host[host].calls, SRMCAST_CMD_PLAN_GET, 0);
+		request->nlmsg_flags = NLM_F_REQUEST | NLM_F_DUMP;
+		kmod_call(kmod->host[host].calls, request, read_plan, &recalled, &ignored);
+		for (u32 i = 0; i < recalled.groups; i++)
+			take(data, &recalled.group[i], host);
+		free(recalled.group);
 	}
 }
 
@@ -261,6 +314,7 @@ struct inserter *kmod_inserter_open(const struct site *site, struct error *err)
 		.stats = kmod_stats,
 		.traffic = kmod_traffic,
 		.read_misses = kmod_read_misses,
+		.recall = kmod_recall,
 		.stop = kmod_stop,
 		.close = kmod_close,
 	};
@@ -270,5 +324,7 @@ struct inserter *kmod_inserter_open(const struct site *site, struct error *err)
 		kmod_close(&kmod->inserter);
 		return NULL;
 	}
+	if (kmod_socket_offers(kmod->host[site_first(site)].calls, SRMCAST_CMD_SETTLE))
+		kmod->inserter.settle = kmod_settle;
 	return &kmod->inserter;
 }

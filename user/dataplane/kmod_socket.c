@@ -8,13 +8,14 @@
 #define GROUP_ROOM 32	      /* a nest of an address and a number */
 #define COPY_ROOM 16	      /* a nest of a number and an attribute's header */
 #define RECEIVE_SIZE 32768    /* the most that the kernel puts in one part of a dump */
-#define LISTEN_SIZE (4 << 20) /* the kernel doubles it: some 3,000 usual frames */
+#define LISTEN_SIZE (8 << 20) /* the kernel doubles it: some 7,000 usual frames */
 
 struct kmod_socket {
 	struct mnl_socket *mnl;
 	u32 sequence;
 	u32 send_size; /* the largest request that is known to fit */
 	u32 no_plan_group;
+	u64 commands; /* a bit for each that the module offers */
 	u16 family;
 };
 
@@ -59,6 +60,18 @@ void kmod_put_group(struct nlmsghdr *request, const struct group_id *group)
 	mnl_attr_put(request, SRMCAST_A_GROUP_ADDRESS, sizeof(group->address), &group->address);
 	mnl_attr_put_u32(request, SRMCAST_A_GROUP_TENANT, group->tenant);
 	mnl_attr_nest_end(request, nest);
+}
+
+struct group_id kmod_get_group(const struct nlattr *nest)
+{
+	const struct nlattr *attr[SRMCAST_A_GROUP_MAX + 1];
+	struct group_id group;
+
+	kmod_parse_nest(nest, attr, SRMCAST_A_GROUP_MAX);
+	group = (struct group_id){ .tenant = mnl_attr_get_u32(attr[SRMCAST_A_GROUP_TENANT]) };
+	memcpy(&group.address, mnl_attr_get_payload(attr[SRMCAST_A_GROUP_ADDRESS]),
+	       sizeof(group.address));
+	return group;
 }
 
 void kmod_put_plan(struct nlmsghdr *request, const struct inserter_plan *plan)
@@ -168,6 +181,17 @@ static void read_multicast_groups(const struct nlattr *groups, struct kmod_socke
 	}
 }
 
+static void read_commands(const struct nlattr *commands, struct kmod_socket *sock)
+{
+	const struct nlattr *attr[CTRL_ATTR_OP_ID + 1], *command;
+
+	mnl_attr_for_each_nested(command, commands) {
+		kmod_parse_nest(command, attr, CTRL_ATTR_OP_ID);
+		if (attr[CTRL_ATTR_OP_ID] && mnl_attr_get_u32(attr[CTRL_ATTR_OP_ID]) < 64)
+			sock->commands |= 1ULL << mnl_attr_get_u32(attr[CTRL_ATTR_OP_ID]);
+	}
+}
+
 static void read_family(const struct nlmsghdr *message, void *data)
 {
 	const struct nlattr *attr[CTRL_ATTR_MCAST_GROUPS + 1];
@@ -176,6 +200,8 @@ static void read_family(const struct nlmsghdr *message, void *data)
 	kmod_parse(message, attr, CTRL_ATTR_MCAST_GROUPS);
 	if (attr[CTRL_ATTR_FAMILY_ID])
 		sock->family = mnl_attr_get_u16(attr[CTRL_ATTR_FAMILY_ID]);
+	if (attr[CTRL_ATTR_OPS])
+		read_commands(attr[CTRL_ATTR_OPS], sock);
 	if (attr[CTRL_ATTR_MCAST_GROUPS])
 		read_multicast_groups(attr[CTRL_ATTR_MCAST_GROUPS], sock);
 }
@@ -212,6 +238,11 @@ struct kmod_socket *kmod_socket_open(struct error *err)
 		return NULL;
 	}
 	return sock;
+}
+
+bool kmod_socket_offers(const struct kmod_socket *sock, u8 command)
+{
+	return command < 64 && sock->commands >> command & 1;
 }
 
 int kmod_socket_listen(struct kmod_socket *sock, struct error *err)

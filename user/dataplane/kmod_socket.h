@@ -14,6 +14,8 @@ struct kmod_socket;
 struct kmod_socket *kmod_socket_open(struct error *err);
 void kmod_socket_close(struct kmod_socket *sock);
 
+bool kmod_socket_offers(const struct kmod_socket *sock, u8 command);
+
 /* Make @sock hear NO_PLAN, and make no more calls on it. Returns its descriptor, or -1. */
 int kmod_socket_listen(struct kmod_socket *sock, struct error *err);
 
@@ -29,6 +31,9 @@ size_t kmod_plan_size(const struct inserter_plan *plan);
 int kmod_call(struct kmod_socket *sock, struct nlmsghdr *request,
 	      void (*answer)(const struct nlmsghdr *message, void *data), void *data,
 	      struct error *err);
+
+/* The group in a nest that the module has sent. */
+struct group_id kmod_get_group(const struct nlattr *nest);
 
 /* Index by type the attributes of a message, or of a nest. The rest of @table is set to NULL. */
 void kmod_parse(const struct nlmsghdr *message, const struct nlattr **table, u16 max);

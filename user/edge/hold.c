@@ -10,6 +10,7 @@
 struct packet {
 	STAILQ_ENTRY(packet) queue;
 	u32 length;
+	u32 priority;
 	u8 frame[];
 };
 
@@ -67,17 +68,23 @@ static void resend(struct hold *hold, const struct miss *miss)
 static void let_go(struct hold *hold, struct sender *sender, bool send)
 {
 	struct account *account = &hold->account[sender->host];
+	struct miss miss = { .host = sender->host, .group = sender->group };
 	struct packet *packet, *next;
+	u32 packets = 0;
 
 	for (packet = STAILQ_FIRST(&sender->packets); packet; packet = next) {
 		next = STAILQ_NEXT(packet, queue);
+		miss.frame = packet->frame;
+		miss.length = packet->length;
+		miss.priority = packet->priority;
 		if (send)
-			resend(hold, &(struct miss){ sender->host, sender->group, packet->frame,
-						     packet->length });
+			resend(hold, &miss);
 		account->stats.dropped += !send;
 		account->bytes -= sizeof(*sender) + packet->length;
 		free(packet);
+		packets++;
 	}
+	dataplane_settle(hold->dataplane, &sender->group, sender->host, packets);
 	tdelete(sender, &hold->senders, compare_senders);
 	TAILQ_REMOVE(&hold->by_age, sender, by_age);
 	free(sender);
@@ -98,7 +105,7 @@ static struct sender *add_sender(struct hold *hold, const struct miss *miss)
 }
 
 /* Each packet is charged for a sender too, as it may be its sender's only one. */
-static void keep(struct hold *hold, struct sender *sender, const struct miss *miss)
+static bool keep(struct hold *hold, struct sender *sender, const struct miss *miss)
 {
 	struct account *account = &hold->account[miss->host];
 	size_t charge = sizeof(*sender) + miss->length;
@@ -106,14 +113,16 @@ static void keep(struct hold *hold, struct sender *sender, const struct miss *mi
 
 	if (account->bytes + charge > HOLD_HOST_BYTES) {
 		account->stats.dropped++;
-		return;
+		return false;
 	}
 	account->bytes += charge;
 	sender = sender ?: add_sender(hold, miss);
 	packet = xcalloc(1, sizeof(*packet) + miss->length);
 	packet->length = miss->length;
+	packet->priority = miss->priority;
 	memcpy(packet->frame, miss->frame, miss->length);
 	STAILQ_INSERT_TAIL(&sender->packets, packet, queue);
+	return true;
 }
 
 static void take(void *data, const struct miss *miss)
@@ -124,11 +133,17 @@ static void take(void *data, const struct miss *miss)
 
 	if (miss->host >= hold->hosts)
 		return;
-	verdict = sender ? HOLD_KEEP : hold->ask(hold->data, &miss->group, miss->host);
+	if (miss->planned) {
+		hold_release(hold, &miss->group, miss->host);
+		verdict = HOLD_SEND;
+	} else {
+		verdict = sender ? HOLD_KEEP : hold->ask(hold->data, &miss->group, miss->host);
+	}
+	if (verdict == HOLD_KEEP && keep(hold, sender, miss))
+		return;
 	if (verdict == HOLD_SEND)
 		resend(hold, miss);
-	else if (verdict == HOLD_KEEP)
-		keep(hold, sender, miss);
+	dataplane_settle(hold->dataplane, &miss->group, miss->host, 1);
 }
 
 static void read_misses(struct watch *watch)

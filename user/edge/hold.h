@@ -1,12 +1,15 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The first packets of a new sender, kept while its plan is made and then sent in order. */
+/*
+ * The first packets of a new sender, kept while its plan is made and then sent in order. The
+ * inserter lets no later one overtake them: see srmcast/gate.h.
+ */
 #ifndef SRMCAST_EDGE_HOLD_H
 #define SRMCAST_EDGE_HOLD_H
 
 #include "dataplane/dataplane.h"
 #include "util/loop.h"
 
-#define HOLD_HOST_BYTES (4U << 20)
+#define HOLD_HOST_BYTES (16U << 20)
 #define HOLD_MS 2000
 
 enum hold_verdict {

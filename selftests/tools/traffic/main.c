@@ -97,6 +97,8 @@ static void check_payload(const struct run *run, struct receiver *receiver,
 		fault(run, receiver, "got datagram %u of %u bytes corrupt", number, size);
 	if (has_seen(receiver, number))
 		fault(run, receiver, "got datagram %u of %u bytes twice", number, size);
+	if (run->ordered && number != receiver->received)
+		fault(run, receiver, "got datagram %u when %u was due", number, receiver->received);
 	receiver->seen[number / 8] |= 1 << number % 8;
 	receiver->received++;
 }
@@ -267,6 +269,20 @@ static void send_burst(struct run *run, unsigned long most)
 	await_receivers(run);
 }
 
+/* As a source of video does, which knows nothing of its receivers. */
+static void send_at_rate(struct run *run, unsigned long total)
+{
+	long start = now_ms();
+
+	while (run->sent < total) {
+		if (run->sent / run->segments * 1000L < (now_ms() - start + 1) * run->rate)
+			send_next(run);
+		else
+			collect(run, 1);
+	}
+	await_receivers(run);
+}
+
 static void stream(struct run *run)
 {
 	long deadline = now_ms() + STREAM_MAX_MS;
@@ -310,12 +326,15 @@ int main(int argc, char **argv)
 	options_parse(&run, argv + (argc > 0));
 	sockets_open(&run);
 	watch(&run);
+	usleep(run.delay_ms * 1000 * slowness);
 	if (run.warm_up)
 		warm_up(&run);
 
 	total = (unsigned long)run.count * run.sizes * run.segments;
 	if (run.stream)
 		stream(&run);
+	else if (run.rate)
+		send_at_rate(&run, total);
 	while (!run.stream && run.sent < total)
 		send_burst(&run, total);
 	/* Duplicates and strays may still be on their way. */

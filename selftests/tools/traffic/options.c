@@ -19,6 +19,9 @@ static const char usage[] =
 	"  count N     sends of each size (10)\n"
 	"  size LIST   payload bytes, such as 0,1400-1473 (100)\n"
 	"  burst N     sends before waiting for the receivers (1)\n"
+	"  rate N      sends a second, with no wait for the receivers until the end\n"
+	"  delay MS    between joining and sending\n"
+	"  ordered     no datagram may come before an earlier one\n"
 	"  segments N  each send is N datagrams, by UDP_SEGMENT\n"
 	"  ttl N       which must arrive unchanged (1)\n"
 	"  port N      of the first flow; the others follow (5000)\n"
@@ -136,6 +139,8 @@ static bool parse_flag(struct run *run, const char *key)
 		run->warm_up = true;
 	else if (strcmp(key, "stream") == 0)
 		run->stream = true;
+	else if (strcmp(key, "ordered") == 0)
+		run->ordered = true;
 	else
 		return false;
 	return true;
@@ -159,6 +164,10 @@ static void parse_pair(struct run *run, const char *key, char *value)
 		parse_sizes(run, value);
 	else if (strcmp(key, "burst") == 0)
 		run->burst = number(value, 1024) ?: 1;
+	else if (strcmp(key, "rate") == 0)
+		run->rate = number(value, 100000000);
+	else if (strcmp(key, "delay") == 0)
+		run->delay_ms = number(value, 600000);
 	else if (strcmp(key, "segments") == 0)
 		run->segments = number(value, 64) ?: 1;
 	else if (strcmp(key, "ttl") == 0)

@@ -46,8 +46,8 @@ struct run {
 	const char *fabric;
 	const char *device;
 	unsigned int size[SIZES_MAX], sizes;
-	unsigned int count, burst, segments, ttl, port, patience_ms;
-	bool ssm, answer, warm_up, stream;
+	unsigned int count, burst, segments, ttl, port, patience_ms, rate, delay_ms;
+	bool ssm, answer, warm_up, stream, ordered;
 
 	struct flow *flow;
 	struct receiver *receiver;

@@ -119,6 +119,14 @@ static __always_inline int read_destination(struct __sk_buff *skb, __u64 offset,
 	return read_destination_at(FIELD(skb, data), FIELD(skb, data_end), offset, key);
 }
 
+#define VLAN_ID_BITS 0x0fff
+
+/* A VLAN is another LAN. A tag with the id 0 only gives a priority. */
+static __always_inline bool is_in_vlan(const struct __sk_buff *skb)
+{
+	return skb->vlan_present && skb->vlan_tci & VLAN_ID_BITS;
+}
+
 static __always_inline void copy_mac(__u8 *to, const __u8 *from)
 {
 	*(srm_unaligned32_t *)to = *(const srm_unaligned32_t *)from;

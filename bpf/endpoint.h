@@ -1,8 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The edges of a real machine. What an endpoint sends goes to the members here, and then, tagged
- * with its tenant, out of the device that the inserter hooks. Only what is so tagged may leave the
- * uplink in our encapsulation. A veth clears the tag, so no container can set it.
+ * What an endpoint sends goes to the listeners on its host, and then, tagged with its tenant, to
+ * the inserter. A veth clears the tag, so no container can set it.
  */
 #ifndef SRMCAST_BPF_ENDPOINT_H
 #define SRMCAST_BPF_ENDPOINT_H
@@ -10,8 +9,14 @@
 #include "classify.h"
 #include "listeners.h"
 
-/* A broadcast's clone comes in again with this tc_index, to be wrapped. To forge it gains nothing. */
-#define WRAP_MARK 0x5357
+SRM_MAP(srm_host, BPF_MAP_TYPE_ARRAY, __u32, struct srm_host, 0);
+/* By ifindex. In a lab, endpoints on different hosts may have the same. */
+SRM_MAP(srm_senders, BPF_MAP_TYPE_HASH, __u32, struct srm_endpoint, BPF_F_NO_PREALLOC);
+
+static __always_inline bool is_direct(const struct srm_host *host)
+{
+	return host->app_ifindex == host->uplink_ifindex;
+}
 
 /* Whether a host or a switch could take this for one of our packets. */
 static __always_inline bool looks_encapsulated(struct __sk_buff *skb)
@@ -32,26 +37,40 @@ static __always_inline bool looks_encapsulated(struct __sk_buff *skb)
 	       port == bpf_htons(SRM_UDP_PORT);
 }
 
-static __always_inline int refuse(int reason)
+static __always_inline int refuse(const struct srm_host *host, int reason)
 {
-	struct srm_port_counters *counters = lookup(&srm_counters_1, site.uplink_ifindex);
+	struct srm_port_counters *counters = lookup(&srm_counters_1, host->uplink_ifindex);
 
 	if (counters)
 		count_drop(counters, reason, 1);
 	return TC_ACT_SHOT;
 }
 
-static __always_inline void serve_neighbours(struct __sk_buff *skb, struct srm_group_key *key,
-					     __u32 sender)
+/* Give every listener on this host but the @sender a clone. */
+static __always_inline void serve_neighbours(struct __sk_buff *skb, const struct srm_host *host,
+					     struct srm_group_key *key,
+					     const struct srm_endpoint *sender)
 {
-	const struct srm_members *members = find_members(key);
+	bool broadcast = is_broadcast_group(key);
+	struct serving serving = { .skb = skb,
+				   .host = host->key,
+				   .tenant = key->tenant,
+				   .uplink_ifindex = host->uplink_ifindex,
+				   .sender = sender->ifindex,
+				   .bridge = broadcast || sender->passes ? sender->bridge : 0,
+				   .broadcast = broadcast };
+	struct audience audience;
 
-	if (members)
-		serve_listeners(skb, members, key->tenant, sender);
+	key->host = host->key;
+	find_audience(key, sender->slot && is_direct(host), &audience);
+	if (audience.own && sender->slot)
+		send_clone(&serving, host->app_ifindex, BPF_F_INGRESS);
+	if (audience.others)
+		serve_endpoints(&serving, audience.others, false);
 }
 
 /* It then comes in once more, as only a fresh arrival makes the kernel see an IP packet. */
-static __always_inline int wrap_broadcast(struct __sk_buff *skb)
+static __always_inline int wrap_broadcast(struct __sk_buff *skb, const struct srm_host *host)
 {
 	struct ethhdr eth = { .h_dest = { 0x01, 0x00, 0x5e, 0x7f, 0x53, 0x4e },
 			      .h_proto = bpf_htons(ETH_P_IP) };
@@ -69,75 +88,78 @@ static __always_inline int wrap_broadcast(struct __sk_buff *skb)
 	if (skb->gso_size || bpf_skb_change_head(skb, sizeof(eth) + sizeof(wrapper), 0) ||
 	    bpf_skb_store_bytes(skb, 0, &eth, sizeof(eth), 0) ||
 	    bpf_skb_store_bytes(skb, sizeof(eth), &wrapper, sizeof(wrapper), 0))
-		return refuse(SRM_DROP_NO_ROOM);
+		return refuse(host, SRM_DROP_NO_ROOM);
 	return bpf_redirect(skb->ifindex, BPF_F_INGRESS);
 }
 
 /* The frame itself goes on its usual way. */
-static __always_inline void carry_broadcast(struct __sk_buff *skb, struct srm_group_key *key,
-					    __u32 sender)
+static __always_inline void carry_broadcast(struct __sk_buff *skb, const struct srm_host *host,
+					    const struct srm_endpoint *sender)
 {
+	struct srm_group_key key = { .tenant = sender->tenant,
+				     .address = { 0, 0, bpf_htonl(0xffff),
+						  bpf_htonl(SRM_BROADCAST_GROUP) } };
 	const struct ethhdr *eth = frame_at(skb, 0, sizeof(*eth));
 
-	if (!eth || skb->vlan_present || *(const srm_unaligned32_t *)eth->h_dest != ~0U ||
+	if (!eth || is_in_vlan(skb) || *(const srm_unaligned32_t *)eth->h_dest != ~0U ||
 	    *(const __u16 *)&eth->h_dest[4] != 0xffff)
 		return;
-	*key = (struct srm_group_key){ .tenant = key->tenant,
-				       .address = { 0, 0, bpf_htonl(0xffff),
-						    bpf_htonl(SRM_BROADCAST_GROUP) } };
-	serve_neighbours(skb, key, sender);
-	skb->tc_index = WRAP_MARK;
+	serve_neighbours(skb, host, &key, sender);
+	skb->tc_index = SRM_INDEX_WRAP;
 	bpf_clone_redirect(skb, skb->ifindex, BPF_F_INGRESS);
 	skb->tc_index = 0;
+}
+
+/* A sender's priority tag is for its own link: the uplink's network may not take it. */
+static __always_inline void tag(struct __sk_buff *skb, __u32 priority, __u32 tenant)
+{
+	if (skb->vlan_present)
+		bpf_skb_vlan_pop(skb);
+	skb->priority = priority;
+	skb->mark = tenant;
 }
 
 /* At ingress of the host's end of an endpoint's link. */
 SEC("tc")
 int srm_from_endpoint(struct __sk_buff *skb)
 {
-	const struct srm_port *port = lookup(&srm_ports, skb->ifindex);
-	const struct srm_endpoint *endpoint = port ? lookup(&srm_endpoints, port->port) : NULL;
-	bool wrap = skb->tc_index == WRAP_MARK;
+	const struct srm_endpoint *found = lookup(&srm_senders, skb->ifindex);
+	const struct srm_host *host = lookup(&srm_host, 0);
+	bool wrap = skb->tc_index == SRM_INDEX_WRAP; /* to forge it gains nothing */
+	__u32 priority = skb->priority, mark = skb->mark;
 	struct srm_group_key key = {};
+	struct srm_endpoint sender;
 
 	skb->tc_index = 0; /* it survives a veth, and the inserter trusts it */
-	if (!endpoint || endpoint->from != skb->ifindex)
+	if (!found || !host)
+		return TC_ACT_UNSPEC;
+	sender = *found;
+	if (sender.ifindex != skb->ifindex)
 		return TC_ACT_UNSPEC;
 	if (wrap)
-		return wrap_broadcast(skb);
+		return wrap_broadcast(skb, host);
 	if (looks_encapsulated(skb))
-		return refuse(SRM_DROP_FORGED);
+		return refuse(host, SRM_DROP_FORGED);
 
-	key.tenant = endpoint->tenant;
+	key.tenant = sender.tenant;
 	if (!is_group_traffic(skb, &key)) {
-		if (endpoint->broadcast)
-			carry_broadcast(skb, &key, port->port);
+		if (sender.broadcast)
+			carry_broadcast(skb, host, &sender);
 		return TC_ACT_UNSPEC;
 	}
 	if (!is_broadcast_group(&key))
-		serve_neighbours(skb, &key, port->port);
-	else if (!endpoint->broadcast)
-		return refuse(SRM_DROP_FORGED);
-	skb->priority = SRM_PRIORITY_TENANT;
-	skb->mark = key.tenant;
-	return bpf_redirect(site.entry_ifindex, 0);
-}
+		serve_neighbours(skb, host, &key, &sender);
+	else if (!sender.broadcast)
+		return refuse(host, SRM_DROP_FORGED);
 
-/* At egress of a host's uplink. */
-SEC("tc")
-int srm_to_uplink(struct __sk_buff *skb)
-{
-	const struct ethhdr *eth = frame_at(skb, 0, sizeof(*eth));
-
-	if (!srm_is_tagged(skb->priority)) {
-		if (skb->protocol == bpf_htons(ETH_P_IP) && looks_encapsulated(skb))
-			return refuse(SRM_DROP_FORGED);
-		return TC_ACT_UNSPEC;
-	}
-	skb->mark = 0; /* the tenant means nothing to routing rules */
-	if (!eth || *(const srm_unaligned32_t *)eth->h_dest || *(const __u16 *)&eth->h_dest[4])
-		return TC_ACT_UNSPEC;
-	return bpf_redirect_neigh(skb->ifindex, NULL, 0, 0);
+	tag(skb, SRM_PRIORITY_TENANT, key.tenant);
+	if (!sender.passes || is_broadcast_group(&key))
+		return bpf_redirect(host->entry_ifindex, 0);
+	if (bpf_clone_redirect(skb, host->entry_ifindex, 0))
+		refuse(host, SRM_DROP_SEND);
+	skb->priority = priority;
+	skb->mark = mark;
+	return TC_ACT_UNSPEC;
 }
 
 #endif

@@ -129,6 +129,10 @@ int srm_insert(struct __sk_buff *skb)
 	__u32 ifindex = skb->ifindex;
 	__u32 cell;
 
+	/* The loopback device has traffic of its own. */
+	if (ifindex == SRM_LOOPBACK_IFINDEX &&
+	    (!srm_is_tagged(skb->priority) || skb->tc_index == SRM_INDEX_TRAIN))
+		return TC_ACT_UNSPEC;
 	cloning.counters = bpf_map_lookup_elem(&srm_inserted_1, &ifindex);
 	hook = bpf_map_lookup_elem(&srm_hooks, &ifindex);
 	if (!cloning.counters || !hook)

@@ -42,11 +42,33 @@ static __always_inline void set_group_mac(struct ethhdr *eth, const struct srm_g
 static __always_inline bool unwrap_broadcast(struct __sk_buff *skb)
 {
 	const __s32 excess = sizeof(struct broadcast_wrapper) + ETH_HLEN;
+	const struct iphdr *ip = skb_at(skb, SRM_ETH_LEN, sizeof(*ip));
 	struct ethhdr eth;
 
-	return !bpf_skb_load_bytes(skb, excess, &eth, sizeof(eth)) && eth.h_dest[0] == 0xff &&
+	return ip && ip->protocol == IPPROTO_ETHERIP &&
+	       !bpf_skb_load_bytes(skb, excess, &eth, sizeof(eth)) && eth.h_dest[0] == 0xff &&
 	       !bpf_skb_adjust_room(skb, -excess, BPF_ADJ_ROOM_MAC, 0) &&
 	       !bpf_skb_store_bytes(skb, 0, &eth, sizeof(eth), 0);
+}
+
+/* What is to become of a plain frame that is for the host's own applications. */
+static __always_inline int to_applications(struct __sk_buff *skb, const struct srm_port *port,
+					   const struct srm_group_key *key)
+{
+	struct ethhdr *eth = frame_at(skb, 0, sizeof(*eth));
+
+	if (!eth)
+		return TC_ACT_SHOT;
+	/* A macvlan takes a unicast frame at once, but queues a multicast one for a worker. */
+	if (port->delivery == SRM_DELIVER_STACKED) {
+		copy_mac(eth->h_dest, port->mac);
+		return TC_ACT_UNSPEC;
+	}
+	set_group_mac(eth, key);
+	if (port->delivery == SRM_DELIVER_REDIRECT)
+		return bpf_redirect(port->app_ifindex, BPF_F_INGRESS);
+	bpf_skb_change_type(skb, PACKET_MULTICAST);
+	return TC_ACT_UNSPEC;
 }
 
 /* Returns SRM_FORWARD, with what is to become of the frame in @action, or why it is dropped. */
@@ -55,32 +77,38 @@ static __always_inline int hand_over(struct __sk_buff *skb, __u32 tenant, __u32 
 {
 	struct srm_group_key key = { .host = port->node, .tenant = tenant };
 	int version = read_destination(skb, inner_offset(length), &key);
-	struct srm_members *members;
+	struct audience audience;
 	struct ethhdr *eth;
+	__u32 last = 0;
 
 	/* Only the newest kernels can take the tunnel out of a GSO buffer's description. */
 	if (!version || skb->gso_size)
 		return SRM_DROP_MALFORMED;
-	members = find_members(&key);
-	if (!members)
+	find_audience(&key, port->delivery == SRM_DELIVER_DIRECT, &audience);
+	if (!audience.own && !audience.others)
 		return SRM_DROP_NOT_MEMBER;
 	eth = strip(skb, length, version);
 	if (!eth)
 		return SRM_DROP_NO_ROOM;
 
-	if (site.machine) {
+	if (unlikely(audience.others)) {
+		struct serving serving = { .skb = skb,
+					   .host = key.host,
+					   .tenant = tenant,
+					   .uplink_ifindex = skb->ifindex,
+					   .broadcast = is_broadcast_group(&key) };
+
 		set_group_mac(eth, &key);
-		if (is_broadcast_group(&key) && !unwrap_broadcast(skb))
+		if (serving.broadcast && !unwrap_broadcast(skb))
 			return SRM_DROP_MALFORMED;
-		serve_listeners(skb, members, tenant, NO_SLOT);
-		*action = TC_ACT_SHOT;
-	} else {
-		/* A macvlan takes a unicast frame at once, but queues a multicast one for a worker. */
-		copy_mac(eth->h_dest, port->mac);
-		*action = port->app_ifindex ? bpf_redirect(port->app_ifindex, BPF_F_INGRESS) :
-					      TC_ACT_UNSPEC;
+		last = serve_endpoints(&serving, audience.others, !audience.own);
+		if (!audience.own && !last)
+			return SRM_DROP_NOT_MEMBER;
 	}
-	count_member(members, port->node, inner_len);
+	/* The frame itself serves last: to drop it would show in the qdisc's counters. */
+	*action = last ? bpf_redirect(last, 0) : to_applications(skb, port, &key);
+	if (audience.members)
+		count_member(audience.members, port->node, inner_len);
 	return SRM_FORWARD;
 }
 

@@ -34,7 +34,7 @@ static __always_inline struct srm_outer *tc_arrive(struct visit *visit, int *act
 	int reason;
 
 	*action = TC_ACT_UNSPEC;
-	if (unlikely(skb->protocol != bpf_htons(ETH_P_IP) || skb->vlan_present))
+	if (unlikely(skb->protocol != bpf_htons(ETH_P_IP) || is_in_vlan(skb)))
 		return NULL;
 	outer = skb_at(skb, SRM_ETH_LEN, SRM_OUTER_LEN);
 	if (outer && is_plainly_foreign(outer))

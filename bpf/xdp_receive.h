@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * XDP at a lab host's only port: it strips what is plainly for a member, and leaves all else to TC.
- * A veth takes redirected frames only with an XDP program or with GRO, and this costs less.
+ * XDP at a lab host's only port: it strips what is plainly for its own applications alone, and leaves
+ * all else to TC. A veth takes redirected frames only with an XDP program or with GRO, and this
+ * costs less.
  */
 #ifndef SRMCAST_BPF_XDP_RECEIVE_H
 #define SRMCAST_BPF_XDP_RECEIVE_H
@@ -16,7 +17,7 @@ int srm_xdp_receive(struct xdp_md *ctx)
 	__u32 ifindex = ctx->ingress_ifindex, len, excess;
 	struct srm_port_counters *counters = lookup(&srm_counters_1, ifindex);
 	const struct srm_port *port = lookup(&srm_ports, ifindex);
-	struct srm_members *members;
+	struct audience audience;
 	struct srm_group_key key;
 	struct ethhdr *plain;
 	__u64 offset;
@@ -36,15 +37,16 @@ int srm_xdp_receive(struct xdp_md *ctx)
 	/* TC would take a packet to the fabric's own group for another of ours. */
 	if (!version || key.address[3] == bpf_htonl(SRM_FABRIC_ADDR))
 		return XDP_PASS;
-	members = find_members(&key);
+	find_audience(&key, false, &audience);
 	excess = offset - SRM_ETH_LEN;
 	plain = frame_at(ctx, offset - SRM_ETH_LEN, sizeof(*plain));
-	if (!members || !plain)
+	if (!audience.own || audience.others || !plain)
 		return XDP_PASS;
 
 	count_received(counters, 1, len);
 	counters->delivered++;
-	count_member(members, port->node, inner_length(outer));
+	if (audience.members)
+		count_member(audience.members, port->node, inner_length(outer));
 	copy_mac(plain->h_source, eth->h_source);
 	copy_mac(plain->h_dest, port->mac);
 	plain->h_proto = bpf_htons(version == 4 ? ETH_P_IP : ETH_P_IPV6);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Which packets the module takes, and from which devices. */
 #include <linux/icmpv6.h>
+#include <linux/if_arp.h>
 #include <linux/if_vlan.h>
 #include <linux/ip.h>
 #include <linux/rtnetlink.h>
@@ -59,7 +60,7 @@ static bool srm_ipv6_group(const struct sk_buff *skb, struct in6_addr *group)
 /* Whether this is an application's multicast, and to which group. A VLAN is another LAN. */
 static bool srm_packet_group(const struct sk_buff *skb, struct in6_addr *group)
 {
-	if (skb_vlan_tag_present(skb))
+	if (skb_vlan_tag_present(skb) && skb_vlan_tag_get_id(skb))
 		return false;
 	if (skb->protocol == htons(ETH_P_IP))
 		return srm_ipv4_group(skb, group);
@@ -113,6 +114,20 @@ static unsigned int srm_egress(void *priv, struct sk_buff *skb, const struct nf_
 	return NF_STOLEN;
 }
 
+/* What TC redirects skips the egress hook, so the loopback device's packets are taken on arrival. */
+static unsigned int srm_loopback(void *priv, struct sk_buff *skb, const struct nf_hook_state *state)
+{
+	unsigned int verdict;
+
+	if (!srm_is_tagged(skb->priority) || skb_shared(skb) || skb->mac_len != ETH_HLEN)
+		return NF_ACCEPT;
+	__skb_push(skb, ETH_HLEN);
+	verdict = srm_egress(priv, skb, state);
+	if (verdict == NF_ACCEPT)
+		__skb_pull(skb, ETH_HLEN);
+	return verdict;
+}
+
 static int srm_hook_add(struct net_device *dev, const struct srm_hook_config *config)
 {
 	struct srm_net *sn = srm_net(dev_net(dev));
@@ -124,11 +139,16 @@ static int srm_hook_add(struct net_device *dev, const struct srm_hook_config *co
 		return -ENOMEM;
 	hook->sn = sn;
 	hook->config = *config;
-	hook->ops.hook = srm_egress;
 	hook->ops.priv = hook;
 	hook->ops.dev = dev;
 	hook->ops.pf = NFPROTO_NETDEV;
-	hook->ops.hooknum = NF_NETDEV_EGRESS;
+	if (dev->type == ARPHRD_LOOPBACK) {
+		hook->ops.hook = srm_loopback;
+		hook->ops.hooknum = NF_NETDEV_INGRESS;
+	} else {
+		hook->ops.hook = srm_egress;
+		hook->ops.hooknum = NF_NETDEV_EGRESS;
+	}
 	/* Last, so that the host's firewall judges the application's own packet. */
 	hook->ops.priority = INT_MAX;
 

@@ -49,8 +49,8 @@ static int srm_hook_device(struct genl_info *info, struct net_device *dev)
 		GENL_SET_ERR_MSG(info, "no such device in this namespace");
 		return -ENODEV;
 	}
-	if (dev->type != ARPHRD_ETHER) {
-		GENL_SET_ERR_MSG(info, "only an Ethernet device can be hooked");
+	if (dev->type != ARPHRD_ETHER && dev->type != ARPHRD_LOOPBACK) {
+		GENL_SET_ERR_MSG(info, "only an Ethernet or loopback device can be hooked");
 		return -EOPNOTSUPP;
 	}
 	err = srm_hook_set(dev, &config);

@@ -19,7 +19,7 @@ FUZZ_MUTE_cluster := bpf_map_update_elem devices_remove endpoints_remove hold_re
 	listener_restore listener_stop loop_watch loop_timer_set probe_join probe_send \
 	$(addprefix dataplane_,set_fabric set_peer set_plan hold_entries retire_entries \
 	start detach collect remove_plan set_listener recall_listeners trace \
-	read_trace plan_traffic member_traffic host_stats port_stats add_endpoint remove_endpoint)
+	read_trace plan_traffic member_traffic host_stats port_stats add_endpoint remove_endpoint release_device)
 FUZZ_MUTE_etcd := loop_timer_seen
 
 .PHONY: fuzzers fuzz $(FUZZ_NAMES:%=fuzz-%)

@@ -178,8 +178,12 @@ static void arrive(struct testbed *testbed, const struct arrival *row, int deliv
 	counters.drops[row->drop] = row->drop != SRM_FORWARD;
 	counters_check(&outcome.port[0], &counters, 0);
 	if (!row->drop) {
-		/* To the host's own address, which is the same as the frame's source here. */
-		frame_plain(&expected, FRAME_SOURCE_MAC, row->in.packet ?: UDP_IPV4);
+		const char *packet = row->in.packet ?: UDP_IPV4;
+		const char *group_mac = *packet == '6' ? "333300000001" : GROUP_MAC;
+
+		/* A macvlan gets it at its own address, which is the same as the frame's source here. */
+		frame_plain(&expected, delivery == TC_ACT_REDIRECT ? group_mac : FRAME_SOURCE_MAC,
+			    packet);
 		frame_check(&outcome.frame, &expected, "the packet");
 	}
 	if (row->forward)

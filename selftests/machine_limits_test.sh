@@ -197,10 +197,9 @@ check "256 changes wait for a slow store, and only the next is refused" waiting
 
 # entries_map MACHINE: its id.
 entries_map() {
-	local program map
+	local map
 
-	program=$(on "$1" tc filter show dev eth0 ingress | grep -oP ' id \K[0-9]+')
-	for map in $(bpftool -j prog show id "$program" | jq '.map_ids[]'); do
+	grep -hsoP '^map_id:\s*\K[0-9]+' "/proc/$(pids_in "$1" mcastd)"/fdinfo/* | sort -u | while read -r map; do
 		bpftool -j map show id "$map" | jq 'select(.name == "srm_entries_1").id'
 	done
 }

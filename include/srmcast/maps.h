@@ -4,7 +4,7 @@
  *
  * A starting daemon loads its own programs and maps, and takes over only those of its
  * predecessor's maps that hold what the store does not: counters, and entries that packets in
- * flight still need. On a real machine it also reads the members. It knows these maps by name and
+ * flight still need. It also reads who listens. It knows these maps by name and
  * size. The names end in the version of the layout, so a change to one must change the name.
  */
 #ifndef SRMCAST_MAPS_H
@@ -39,29 +39,61 @@ struct srm_group_key {
 
 struct srm_members {
 	struct bpf_spin_lock lock;
-	__u32 pad;
-	__u64 listeners[SRM_ENDPOINTS_MAX / 64]; /* a lab's hosts, or a real machine's slots */
+	__u16 own;    /* a bit for each host: its own applications listen */
+	__u16 shared; /* some of its endpoints do: see struct srm_listeners */
 	struct {
 		__u64 packets;
 		__u64 bytes;
 	} received[SRM_MEMBER_HOSTS];
 };
 
-/* Fixed when the programs are loaded, so that the verifier removes what a lab does not need. */
-struct srm_site {
-	__u32 machine;	      /* not a lab: the one node here is 0 in every map */
-	__u32 entry_ifindex;  /* the way to the inserter */
-	__u32 uplink_ifindex; /* its counters take what endpoints lose */
+/*
+ * By a host's group: the slots of the endpoints that listen. Under the address :: are all of the
+ * tenant's. It is updated in place, as the members are.
+ */
+struct srm_listeners {
+	struct bpf_spin_lock lock;
+	__u32 pad;
+	__u64 slots[SRM_ENDPOINTS_MAX / 64];
 };
 
-/* By slot, on a real machine. */
+/* Fixed when the programs are loaded, so that the verifier removes what a lab does not need. */
+struct srm_site {
+	__u32 machine; /* not a lab: the one node here is 0 in every map */
+};
+
+/* By host * SRM_ENDPOINTS_MAX + slot for what it gets, and by ifindex for what it sends. */
 struct srm_endpoint {
 	__u32 tenant;
-	__u32 from;    /* the ifindex that its packets come in by; 0 if the slot is free */
-	__u32 ifindex; /* to deliver by */
-	__u32 flags;   /* for bpf_redirect() */
-	__u32 broadcast;
+	__u32 ifindex; /* of the host's end of its link */
+	__u32 bridge;  /* that the link is a port of, or 0 */
+	__u16 slot;
+	__u8 broadcast;
+	__u8 passes; /* its bridge goes on carrying its multicast to the other ports */
+} __attribute__((aligned(8)));
+
+#define SRM_LOOPBACK_IFINDEX 1
+
+/* The one element of a host's own map. */
+struct srm_host {
+	__u32 key;	      /* what stands for it in the other maps */
+	__u32 app_ifindex;    /* of its own applications' device; the uplink's if that is direct */
+	__u32 entry_ifindex;  /* the way to the inserter */
+	__u32 uplink_ifindex; /* its counters take what endpoints lose */
+	__u8 uplink_mac[6];
+	__u16 pad;
 };
+
+/* With the uplink as the applications' device: whether these groups stay with its LAN. */
+struct srm_prefix_key {
+	__u32 length;
+	__be32 address[4];
+};
+
+/* Values of tc_index, by which a packet that passes our programs twice is known again. */
+#define SRM_INDEX_TRAIN 0x5354	/* on its way through the loopback device, to be cut up */
+#define SRM_INDEX_REPORT 0x5352 /* a copy of an IGMP or MLD report, for the querier */
+#define SRM_INDEX_WRAP 0x5357	/* a broadcast's clone, to be wrapped */
 
 /* In the map of entries. */
 struct srm_relay {
@@ -73,14 +105,21 @@ struct srm_relay {
 
 _Static_assert(sizeof(struct srm_relay) == sizeof(struct srm_ports), "they share a map");
 
+/* How a host's own applications get a frame that has come in by one of its ports. */
+enum srm_delivery {
+	SRM_DELIVER_STACKED,  /* their device is a macvlan on the port, with its address */
+	SRM_DELIVER_DIRECT,   /* the port is their device */
+	SRM_DELIVER_REDIRECT, /* to app_ifindex */
+};
+
 /* By ifindex. */
 struct srm_port {
 	__u32 node;
-	__u16 port;	   /* or an endpoint's slot */
-	__u8 mac[6];	   /* in a lab's host, also that of the applications' device */
-	__u32 app_ifindex; /* a lab's hosts: that device; 0 if it is stacked on this port */
+	__u16 port;
+	__u8 mac[6];
+	__u32 app_ifindex; /* hosts: their own applications' device */
 	__be32 address;	   /* hosts: where routed copies come to */
-	__u32 pad;
+	__u32 delivery;	   /* hosts: enum srm_delivery */
 
 	/* XDP bypasses the qdisc that shapes a link, and polices it with these. */
 	__u64 ps_per_byte; /* 0: unlimited */

@@ -8,13 +8,15 @@
  * those with a star may be repeated.
  *
  * Hooks. The module takes the IPv4 and IPv6 multicast that leaves by a hooked device, but for
- * IGMP, MLD, neighbour discovery and frames with a VLAN tag. A packet is of the hook's tenant, or
+ * IGMP, MLD, neighbour discovery and frames of a VLAN. A packet is of the hook's tenant, or
  * with the tag SRM_PRIORITY_TENANT (wire.h) of the tenant in its mark.
  *
  *   HOOK_SET    IFINDEX [TENANT] [NOTIFY_RATE] [GATED]
  *               Hook an Ethernet device, or change its hook. The hook goes when the device is
  *               removed or leaves the namespace. With GATED, the listener promises to SETTLE
  *               every NO_PLAN, and packets that waited for an earlier one wait no more.
+ *               The loopback device can be hooked too: only its tagged packets are taken, as
+ *               they come in again.
  *   HOOK_DEL    IFINDEX
  *               Succeeds if there is no such hook.
  *   HOOK_GET    A dump, of IFINDEX TENANT NOTIFY_RATE [GATED].

@@ -163,6 +163,26 @@ SRM_INLINE void srm_outer_seal(struct srm_outer *outer, __u32 len)
 }
 
 /*
+ * Whether every host gets this group, IPv4 as ::ffff:a.b.c.d, with no report: all-nodes,
+ * all-routers and solicited-node groups, which a kernel joins by itself, and 224.0.0.0/24 (RFC 4541,
+ * section 2.1.2).
+ */
+SRM_INLINE int srm_group_is_automatic(const __be32 address[4])
+{
+	const __u8 *byte = (const __u8 *)address;
+
+	if (!address[0])
+		return byte[12] == 224 && !byte[13] && !byte[14];
+	if (byte[2] || byte[3] || address[1] || byte[8] || byte[9] || byte[10])
+		return 0;
+	if (byte[11])
+		return byte[1] == 2 && byte[11] == 1 && byte[12] == 0xff;
+	if (byte[12] || byte[13] || byte[14])
+		return 0;
+	return (byte[1] == 2 && byte[15] == 1) || ((byte[1] == 2 || byte[1] == 5) && byte[15] == 2);
+}
+
+/*
  * MLD (130-132, 143) and neighbour discovery (133-137) belong to one link, as IGMP does: an
  * inserter lets them pass. They follow the IPv6 header or one hop-by-hop options header.
  */

@@ -3,8 +3,11 @@
 #include "rig.h"
 
 #include <arpa/inet.h>
+#include <fcntl.h>
+#include <linux/if_tun.h>
 #include <net/if.h>
 #include <sched.h>
+#include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 
@@ -161,11 +164,16 @@ static struct nlmsghdr *hook_of(u32 ifindex)
 
 static void bad_hooks(void **state UNUSED)
 {
+	struct ifreq tun = { .ifr_flags = IFF_TUN };
+	int fd = open("/dev/net/tun", O_RDWR);
+
+	assert_false(ioctl(fd, TUNSETIFF, &tun));
 	refused(bare(SRMCAST_CMD_HOOK_SET), EINVAL, "needs an ifindex");
 	refused(bare(SRMCAST_CMD_HOOK_DEL), EINVAL, "needs an ifindex");
 	refused(hook_of(9999), ENODEV, "no such device");
 	refused(hook_of(-1U), ERANGE, "out of range");
-	refused(hook_of(if_nametoindex("lo")), EOPNOTSUPP, "Ethernet");
+	refused(hook_of(if_nametoindex(tun.ifr_name)), EOPNOTSUPP, "Ethernet");
+	close(fd);
 	refused(with_number(hook_of(rig.app.ifindex), SRMCAST_A_TENANT, SRM_TENANT_MAX + 1), ERANGE,
 		"out of range");
 	refused(with_number(hook_of(rig.app.ifindex), SRMCAST_A_NOTIFY_RATE,

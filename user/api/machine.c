@@ -63,6 +63,14 @@ const struct keyword machine_keywords[] = {
 	{ "rack", "LABEL", "its rack (the first 24 bits)", keyword_key_name, HOST(rack) },
 	{ "mtu", "N", "the applications' (100 below that of dev, and at most 1500)", keyword_u32,
 	  HOST(mtu), 576, 65000 },
+	{ "direct", "off|on",
+	  "applications use dev itself, and there is no " MACHINE_APP_IFNAME " (off)",
+	  keyword_choice, HOST(direct) },
+	{ "carry", "PREFIX,...",
+	  "with direct on: the groups that we carry (all but link-local ones)", keyword_text,
+	  HOST(carry) },
+	{ "native", "PREFIX,...", "those that stay with the LAN; the longest prefix wins",
+	  keyword_text, HOST(native) },
 	{ "inserter", "bpf|kmod", "what adds the header (bpf)", keyword_choice, HOST(inserter) },
 	{ "etcd", "URL,...", "the members of a cluster's store (none: SQLite)", parse_urls,
 	  HOST(etcd) },
@@ -77,6 +85,7 @@ const struct keyword machine_keywords[] = {
 int machine_config_parse(struct args *args, struct machine_config *config, struct error *err)
 {
 	struct keyword_set set = { machine_keywords, config };
+	struct group_rules rules;
 
 	*config = (struct machine_config){ .inserter = INSERTER_BPF };
 	if (keywords_parse(args, &set, 1, err))
@@ -89,7 +98,11 @@ int machine_config_parse(struct args *args, struct machine_config *config, struc
 		return fail_usage(err, "cert and key go together; give both");
 	if (!config->etcd && (config->ca || config->cert))
 		return fail_usage(err, "certificates are for etcd; add etcd URL,...");
-	return 0;
+	if (config->direct && !config->dev)
+		return fail_usage(err, "a switch has no applications; leave direct out");
+	if (!config->direct && (config->carry || config->native))
+		return fail_usage(err, "carry and native are for a direct host; add direct on");
+	return group_rules_parse(config->carry, config->native, &rules, err);
 }
 
 json_t *machine_ports(const struct machine_config *config)
@@ -113,6 +126,8 @@ static json_t *format_words(const struct machine_config *config)
 
 		if (field == &config->mtu)
 			value = config->mtu ? json_sprintf("%u", config->mtu) : NULL;
+		else if (field == &config->direct)
+			value = config->direct ? json_string("on") : NULL;
 		else if (field != &config->inserter && *(char *const *)field)
 			value = json_text(*(char *const *)field);
 		if (value) {

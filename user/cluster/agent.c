@@ -54,13 +54,17 @@ static int enter_view(struct cluster *cluster, struct view *view, struct error *
 }
 
 /* A join takes effect before it is stored, and long before if the store is out of reach. */
-static void recall_listener(void *data, const struct group_id *group, u32 slot)
+static void recall_listener(void *data, u32 host UNUSED, const struct group_id *group, u32 ifindex)
 {
-	struct model *model = data;
-	struct channel *channel = channel_get(model, group);
+	struct cluster *cluster = data;
+	struct channel *channel = channel_get(&cluster->model, group);
 
-	if (!channel_static(model, channel) && !group_is_implied(group, true))
-		endpoints_set_joined(channel, slot, true);
+	if (channel_static(&cluster->model, channel) || group_is_implied(group, true))
+		return;
+	for (u32 slot = 0; slot < SRM_ENDPOINTS_MAX; slot++) {
+		if (slot ? ifindex && cluster->endpoint[slot].config.ifindex == ifindex : !ifindex)
+			endpoints_set_joined(channel, slot, true);
+	}
 }
 
 /* What an earlier daemon had learned. The queriers find out what is still so. */
@@ -70,7 +74,7 @@ static void recall(struct cluster *cluster)
 	json_t *slot;
 	size_t i;
 
-	dataplane_recall_listeners(cluster->dataplane, recall_listener, &cluster->model);
+	dataplane_recall_listeners(cluster->dataplane, recall_listener, cluster);
 	TAILQ_FOREACH(channel, &cluster->model.channels, all) {
 		const json_t *use = json_object_get(channel->uses, cluster->config.name);
 
@@ -93,10 +97,12 @@ static int replace_dataplane(struct cluster *cluster, struct view *view, struct 
 	if (open_dataplane(cluster, err) || enter_view(cluster, view, err) ||
 	    endpoints_refill(cluster, err))
 		return -1;
+	endpoints_step(cluster);
 	if (!cluster->recalled)
 		recall(cluster);
 	cluster->recalled = true;
-	endpoints_step(cluster);
+	TAILQ_FOREACH(channel, &cluster->model.channels, all)
+		endpoints_restore(cluster, channel);
 	TAILQ_FOREACH(channel, &cluster->model.channels, all) {
 		if (routes_apply(cluster, channel, true, err) ||
 		    endpoints_apply(cluster, channel, err))
@@ -211,14 +217,9 @@ void agent_keep_house(struct cluster *cluster)
 static void release_devices(struct dataplane *dataplane)
 {
 	struct if_nameindex *all = if_nameindex();
-	struct error ignored;
 
-	for (const struct if_nameindex *device = all; device && device->if_index; device++) {
-		struct endpoint_config config = { .slot = 1, .ifindex = device->if_index };
-
-		dataplane_add_endpoint(dataplane, &config, &ignored);
-		dataplane_remove_endpoint(dataplane, config.slot, &ignored);
-	}
+	for (const struct if_nameindex *device = all; device && device->if_index; device++)
+		dataplane_release_device(dataplane, 0, device->if_index);
 	if (all)
 		if_freenameindex(all);
 }

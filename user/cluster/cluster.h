@@ -166,6 +166,7 @@ void senders_expire(struct cluster *cluster);
 
 /* Follow the records, and devices that come and go. */
 void endpoints_step(struct cluster *cluster);
+void endpoints_restore(struct cluster *cluster, const struct channel *channel);
 /* Put the endpoints that are at work into a new dataplane. */
 int endpoints_refill(struct cluster *cluster, struct error *err);
 u32 endpoints_decode(json_t *table, const char *host, struct endpoint **list);

@@ -16,10 +16,6 @@
 #define MTU_MARGIN 100
 #define LAN_MTU 1500
 
-/* A veth would pass a train of our packets on whole, and no receiver could strip that. */
-static const char *const tunnel_offloads[] = { "tx-udp_tnl-segmentation",
-					       "tx-udp_tnl-csum-segmentation" };
-
 static int add_port(struct devices *devices, const char *name, struct error *err)
 {
 	struct link link;
@@ -105,28 +101,23 @@ int devices_complete(struct machine_config *config, struct error *err)
 	return 0;
 }
 
-/* A file for each that was on says to turn it on again. Neither outlasts a reboot. */
-static int set_offloads(const char *fabric, const char *ifname, bool restore, struct error *err)
+/* The first release turned these off on a veth, and left a file for each that had been on. */
+static int restore_offloads(const char *fabric, const char *ifname, struct error *err)
 {
+	static const struct offload offloads[] = { { "tx-udp_tnl-segmentation", true },
+						   { "tx-udp_tnl-csum-segmentation", true } };
 	int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0), result = 0;
 
-	for (size_t i = 0; !result && i < ARRAY_SIZE(tunnel_offloads); i++) {
-		struct offload offload = { tunnel_offloads[i], restore };
-		struct path note = run_path(fabric, offload.name);
-
-		if (restore ? access(note.text, F_OK) : !offload_is_on(fd, ifname, offload.name))
-			continue;
-		if (!restore && mknod(note.text, S_IFREG | 0600, 0) && errno != EEXIST)
-			result = fail_errno(err, errno, "cannot make %s", note.text);
-		else
-			result = offloads_set(fd, ifname, &offload, 1, err);
+	for (size_t i = 0; !result && i < ARRAY_SIZE(offloads); i++) {
+		if (!access(run_path(fabric, offloads[i].name).text, F_OK))
+			result = offloads_set(fd, ifname, &offloads[i], 1, err);
 	}
 	close(fd);
 	return result;
 }
 
-int devices_open(const char *fabric, const struct machine_config *config, struct devices *devices,
-		 struct error *err)
+int devices_open(const char *fabric UNUSED, const struct machine_config *config,
+		 struct devices *devices, struct error *err)
 {
 	char address[INET_ADDRSTRLEN + sizeof("/32")];
 
@@ -134,9 +125,13 @@ int devices_open(const char *fabric, const struct machine_config *config, struct
 		return -1;
 	if (!config->dev || !devices->port)
 		return 0;
+	if (config->direct) {
+		devices->app_ifindex = devices->port->ifindex;
+		devices->stub_ifindex = devices->entry_ifindex = SRM_LOOPBACK_IFINDEX;
+		return 0;
+	}
 	snprintf(address, sizeof(address), "%s/32", config->address);
-	if ((devices->port->is_veth && set_offloads(fabric, config->dev, false, err)) ||
-	    link_add_pair(STUB_IFNAME, devices->netns, config->mtu, err) ||
+	if (link_add_pair(STUB_IFNAME, devices->netns, config->mtu, err) ||
 	    link_serve_applications(devices->netns, address, "", err))
 		return -1;
 	devices->app_ifindex = if_nametoindex(MACHINE_APP_IFNAME);
@@ -158,5 +153,5 @@ int devices_remove(const char *fabric, const struct machine_config *config, stru
 		return 0;
 	if (devices_delete(STUB_IFNAME, err))
 		return -1;
-	return if_nametoindex(config->dev) ? set_offloads(fabric, config->dev, true, err) : 0;
+	return if_nametoindex(config->dev) ? restore_offloads(fabric, config->dev, err) : 0;
 }

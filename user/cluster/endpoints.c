@@ -163,6 +163,15 @@ static void limited(void *endpoint, const char *reason)
 		   describe(endpoint), "%s", reason);
 }
 
+void endpoints_restore(struct cluster *cluster, const struct channel *channel)
+{
+	for (u32 slot = 0; slot < SRM_ENDPOINTS_MAX; slot++) {
+		if (slots_has(&channel->joined, slot) && cluster->endpoint[slot].listener)
+			listener_restore(cluster->endpoint[slot].listener, &channel->id.address,
+					 &(struct source_filter){ .exclude = true });
+	}
+}
+
 static int listen_on(struct slot *endpoint, u32 ifindex, struct error *err)
 {
 	static const struct listener_ops ops = { changed, .limited = limited };
@@ -175,12 +184,8 @@ static int listen_on(struct slot *endpoint, u32 ifindex, struct error *err)
 		return -1;
 	endpoint->config.ifindex = ifindex;
 	TAILQ_FOREACH(channel, &cluster->model.channels, all) {
-		if (channel->id.tenant != endpoint->config.tenant)
-			continue;
-		if (slots_has(&channel->joined, endpoint->config.slot))
-			listener_restore(endpoint->listener, &channel->id.address,
-					 &(struct source_filter){ .exclude = true });
-		channel_queue(&cluster->model, channel, AGENT);
+		if (channel->id.tenant == endpoint->config.tenant)
+			channel_queue(&cluster->model, channel, AGENT);
 	}
 	listener_ask(endpoint->listener);
 	return 0;
@@ -238,7 +243,7 @@ static int stop(struct slot *endpoint, struct error *err)
 		if (endpoints_apply(cluster, channel, err))
 			return -1;
 	}
-	if (dataplane_remove_endpoint(cluster->dataplane, endpoint->config.slot, err))
+	if (dataplane_remove_endpoint(cluster->dataplane, 0, endpoint->config.slot, err))
 		return -1;
 	endpoint->config.ifindex = 0;
 	return 0;

@@ -66,5 +66,7 @@ struct dataplane_config machine_dataplane_config(const struct machine_config *co
 	return (struct dataplane_config){ .datapath = DATAPATH_TC,
 					  .inserter = config->inserter,
 					  .table_size = TABLE_SIZE_DEFAULT,
-					  .map_size = CLUSTER_MAP_SIZE };
+					  .map_size = CLUSTER_MAP_SIZE,
+					  .carry = config->carry,
+					  .native = config->native };
 }

@@ -73,7 +73,7 @@ struct dataplane *dataplane_open(const struct site *site, const struct fabric *f
 		entries_new(bpf_map__fd(dataplane->skeleton->maps.srm_entries_1),
 			    grace_ms(site->topo, config), &dataplane->inherited_tree_id);
 	dataplane->resending = xcalloc(site->topo->hosts, sizeof(*dataplane->resending));
-	if (peers_init(dataplane, err) || endpoints_init(dataplane, err)) {
+	if (peers_init(dataplane, err) || hosts_init(dataplane, err)) {
 		dataplane_close(dataplane);
 		return NULL;
 	}
@@ -89,8 +89,7 @@ err_free:
 int dataplane_start(struct dataplane *dataplane, struct error *err)
 {
 	if (ports_attach(&dataplane->attachment, err) ||
-	    dataplane->inserter->start(dataplane->inserter, err) ||
-	    endpoints_attach(dataplane, err))
+	    dataplane->inserter->start(dataplane->inserter, err) || hosts_attach(dataplane, err))
 		return -1;
 	dataplane->started = true;
 	/* The earlier daemon's plans were in force until now. */
@@ -100,10 +99,8 @@ int dataplane_start(struct dataplane *dataplane, struct error *err)
 
 int dataplane_detach(struct dataplane *dataplane, struct error *err)
 {
-	for (u32 slot = 0; slot < SRM_ENDPOINTS_MAX; slot++) {
-		if (dataplane_remove_endpoint(dataplane, slot, err))
-			return -1;
-	}
+	if (hosts_detach(dataplane, err))
+		return -1;
 	return dataplane->inserter->stop(dataplane->inserter, err) ?:
 		       ports_detach(&dataplane->attachment, err);
 }
@@ -111,6 +108,7 @@ int dataplane_detach(struct dataplane *dataplane, struct error *err)
 void dataplane_close(struct dataplane *dataplane)
 {
 	ports_release(&dataplane->attachment);
+	hosts_close(dataplane);
 	misses_close(dataplane);
 	ring_buffer__free(dataplane->trace);
 	entries_free(dataplane->entries);

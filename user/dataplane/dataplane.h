@@ -11,6 +11,7 @@
 #include "scheme/fabric.h"
 #include "scheme/plan.h"
 #include "srmcast/maps.h"
+#include "util/group_rules.h"
 
 enum datapath {
 	DATAPATH_TC,
@@ -29,6 +30,8 @@ struct dataplane_config {
 	u32 map_size;
 	bool routed; /* the switches are plain IP routers, and get none of our programs */
 	u64 rate;    /* of every link, in bits a second; 0: unlimited */
+	/* Of a direct host: its first rules, as group_rules_parse() takes them. */
+	const char *carry, *native;
 };
 
 const char *datapath_name(u32 datapath);
@@ -106,24 +109,32 @@ int dataplane_set_member(struct dataplane *dataplane, const struct group_id *gro
 			 bool member, struct error *err);
 
 /*
- * Endpoints, on a real machine. Each has a slot. Slot 0 is the host's own applications, in tenant
- * 0: the one that dataplane_set_member() speaks of.
+ * Each of a host's endpoints has a slot. Slot 0 is the host's own applications, in tenant 0: the one
+ * that dataplane_set_member() speaks of. Automatic groups and broadcasts need no listeners: they go
+ * to every slot of the tenant.
  */
 struct endpoint_config {
+	u32 host;
 	u32 slot; /* 1 to SRM_ENDPOINTS_MAX - 1 */
 	u32 tenant;
 	u32 ifindex;	/* the host's end of the link to a container or a VM */
+	u32 bridge;	/* that it is a port of, or 0. Broadcasts reach the other ports by that. */
+	bool passes;	/* so does its multicast */
 	bool broadcast; /* carry its broadcasts, as packets to SRM_BROADCAST_GROUP */
 };
 
-int dataplane_add_endpoint(struct dataplane *dataplane, const struct endpoint_config *endpoint,
+/* Or change it. With the same device and tenant, that costs no packet. */
+int dataplane_add_endpoint(struct dataplane *dataplane, const struct endpoint_config *config,
 			   struct error *err);
 /* End its memberships first, as the slot may be used again. */
-int dataplane_remove_endpoint(struct dataplane *dataplane, u32 slot, struct error *err);
+int dataplane_remove_endpoint(struct dataplane *dataplane, u32 host, u32 slot, struct error *err);
+/* Unless the device is an endpoint, take off what an earlier daemon put there for one. */
+void dataplane_release_device(struct dataplane *dataplane, u32 host, u32 ifindex);
 int dataplane_set_listener(struct dataplane *dataplane, const struct group_id *group, u32 host,
 			   u32 slot, bool member, struct error *err);
 
-typedef void (*listener_handler_t)(void *data, const struct group_id *group, u32 slot);
+/* @ifindex is the endpoint's, or 0 for the host's own applications. */
+typedef void (*listener_handler_t)(void *data, u32 host, const struct group_id *group, u32 ifindex);
 
 /* Before dataplane_start(): each listener that an earlier daemon's programs still serve. */
 void dataplane_recall_listeners(struct dataplane *dataplane, listener_handler_t take, void *data);
@@ -133,6 +144,15 @@ void dataplane_recall_listeners(struct dataplane *dataplane, listener_handler_t 
  * may set plans. One that is set before the start goes on with the earlier one's counters.
  */
 void dataplane_recall_senders(struct dataplane *dataplane, sender_handler_t take, void *data);
+
+/*
+ * For a real host whose applications use its uplink. Link-local groups are native unless a rule
+ * says otherwise. Endpoints are not affected.
+ */
+int dataplane_set_rules(struct dataplane *dataplane, const struct group_rules *rules,
+			struct error *err);
+/* Whether the group is ours, for the host's own applications. */
+bool dataplane_carries(const struct dataplane *dataplane, const struct group_id *group);
 
 /*
  * Packets that found no plan. An inserter reports at most MISSES_PER_SECOND of a host's. When the

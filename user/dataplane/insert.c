@@ -148,45 +148,70 @@ static void inherit_counters(struct bpf_inserter *inserter)
 	inserter->heritage = NULL;
 }
 
-static int start(struct inserter *inserter, struct error *err)
+static struct filter hook_filter(struct inserter *inserter, u32 ifindex)
+{
+	return (struct filter){ .ifindex = ifindex,
+				.point = BPF_TC_EGRESS,
+				.program = self(inserter)->skeleton->progs.srm_insert };
+}
+
+static int set_hook(struct inserter *inserter, u32 host, u32 ifindex, bool on, struct error *err)
 {
 	const struct srm_insert_bpf *skeleton = self(inserter)->skeleton;
 	const struct site *site = self(inserter)->site;
+	struct filter filter = hook_filter(inserter, ifindex);
+	struct srm_hook hook = { .host = site_key(site, host) };
+	int result = 0;
+
+	if (on && (map_set(skeleton->maps.srm_hooks, &ifindex, &hook, err) ||
+		   percpu_add(skeleton->maps.srm_inserted_1, ifindex, err)))
+		return -1;
+	if (netns_enter(site->node[host].netns, err))
+		return -1;
+	if (on)
+		result = filter_attach(&filter, err);
+	else
+		filter_detach(&filter);
+	netns_leave();
+	return result;
+}
+
+static bool has_hook(struct inserter *inserter, u32 host, u32 ifindex)
+{
+	struct filter filter = hook_filter(inserter, ifindex);
+	struct error ignored;
+	bool hooked;
+
+	if (netns_enter(self(inserter)->site->node[host].netns, &ignored))
+		return false;
+	hooked = filter_state(&filter) == FILTER_IN_PLACE;
+	netns_leave();
+	return hooked;
+}
+
+static int set_hooks(struct inserter *inserter, bool on, struct error *err)
+{
+	const struct site *site = self(inserter)->site;
 
 	for (u32 host = 0; host < site->topo->hosts; host++) {
-		const struct site_node *node = &site->node[host];
-		struct srm_hook hook = { .host = site_key(site, host) };
-		int result;
-
-		if (!site_has(site, host))
-			continue;
-		if (map_set(skeleton->maps.srm_hooks, &node->hook_ifindex, &hook, err) ||
-		    percpu_add(skeleton->maps.srm_inserted_1, node->hook_ifindex, err) ||
-		    netns_enter(node->netns, err))
-			return -1;
-		result = attach_tc(node->hook_ifindex, BPF_TC_EGRESS, skeleton->progs.srm_insert,
-				   err);
-		netns_leave();
-		if (result)
+		if (site_has(site, host) &&
+		    set_hook(inserter, host, site->node[host].hook_ifindex, on, err))
 			return -1;
 	}
+	return 0;
+}
+
+static int start(struct inserter *inserter, struct error *err)
+{
+	if (set_hooks(inserter, true, err))
+		return -1;
 	inherit_counters(self(inserter));
 	return 0;
 }
 
 static int stop(struct inserter *inserter, struct error *err)
 {
-	const struct site *site = self(inserter)->site;
-
-	for (u32 host = 0; host < site->topo->hosts; host++) {
-		if (!site_has(site, host))
-			continue;
-		if (netns_enter(site->node[host].netns, err))
-			return -1;
-		detach_tc(site->node[host].hook_ifindex, BPF_TC_EGRESS);
-		netns_leave();
-	}
-	return 0;
+	return set_hooks(inserter, false, err);
 }
 
 static int read_traffic(struct inserter *inserter, u32 host, const struct group_id *group,
@@ -301,6 +326,8 @@ struct inserter *bpf_inserter_open(const struct site *site, u32 plans, struct er
 	inserter->ops = (struct inserter){ .set = set_plan,
 					   .remove = remove_plan,
 					   .start = start,
+					   .hook = set_hook,
+					   .has_hook = has_hook,
 					   .stats = read_stats,
 					   .traffic = read_traffic,
 					   .read_misses = read_misses,

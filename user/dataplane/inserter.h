@@ -54,6 +54,9 @@ struct inserter {
 		      struct error *err);
 	/* Take over every host's hook; of an earlier daemon's plans, leave only those set since. */
 	int (*start)(struct inserter *inserter, struct error *err);
+	/* Hook one of a host's devices, or give it up. */
+	int (*hook)(struct inserter *inserter, u32 host, u32 ifindex, bool on, struct error *err);
+	bool (*has_hook)(struct inserter *inserter, u32 host, u32 ifindex);
 	int (*stats)(struct inserter *inserter, u32 host, struct inserter_stats *stats,
 		     struct error *err);
 	/* It goes on counting when a plan is replaced, and is 0 where there is none. */

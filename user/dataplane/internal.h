@@ -5,6 +5,7 @@
 
 #include "dataplane/attach.h"
 #include "dataplane/entries.h"
+#include "dataplane/hosts.h"
 #include "dataplane/ports.h"
 
 struct resending {
@@ -29,7 +30,7 @@ struct dataplane {
 	u32 self, nodes;
 	u32 *wire_id;
 
-	struct srm_endpoint endpoint[SRM_ENDPOINTS_MAX];
+	struct host_programs **host; /* by host; NULL where it has none */
 	struct resending *resending; /* by host */
 	struct in_addr *peer;	     /* by id on the wire */
 
@@ -46,9 +47,9 @@ struct in_addr node_address(const struct dataplane *dataplane, u32 node);
 /* Make a lab's hosts the peers. */
 int peers_init(struct dataplane *dataplane, struct error *err);
 
-/* On a real machine, make the host's own applications the endpoint in slot 0. */
-int endpoints_init(struct dataplane *dataplane, struct error *err);
-int endpoints_attach(struct dataplane *dataplane, struct error *err);
+/* Count an endpoint among its tenant's on that host, who all get the automatic groups. */
+int members_set_tenant(struct dataplane *dataplane, u32 host, const struct srm_endpoint *endpoint,
+		       bool member, struct error *err);
 
 void misses_close(struct dataplane *dataplane);
 

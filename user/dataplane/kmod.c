@@ -60,23 +60,48 @@ static int kmod_remove(struct inserter *inserter, u32 host, const struct group_i
 	return call(kmod, host, request, err);
 }
 
-static int hook_host(struct kmod_inserter *kmod, u32 host, struct error *err)
+static int kmod_hook(struct inserter *inserter, u32 host, u32 ifindex, bool on, struct error *err)
 {
-	struct nlmsghdr *request = kmod_request(kmod->host[host].calls, SRMCAST_CMD_HOOK_SET, 0);
+	struct kmod_inserter *kmod = kmod_of(inserter);
+	struct nlmsghdr *request = kmod_request(
+		kmod->host[host].calls, on ? SRMCAST_CMD_HOOK_SET : SRMCAST_CMD_HOOK_DEL, 0);
 
-	mnl_attr_put_u32(request, SRMCAST_A_IFINDEX, kmod->site->node[host].hook_ifindex);
-	mnl_attr_put_u32(request, SRMCAST_A_NOTIFY_RATE, MISSES_PER_SECOND);
-	if (kmod->inserter.settle)
+	mnl_attr_put_u32(request, SRMCAST_A_IFINDEX, ifindex);
+	if (on)
+		mnl_attr_put_u32(request, SRMCAST_A_NOTIFY_RATE, MISSES_PER_SECOND);
+	if (on && inserter->settle)
 		mnl_attr_put(request, SRMCAST_A_GATED, 0, "");
 	return call(kmod, host, request, err);
 }
 
+/* The ifindex that is sought becomes 0. */
+static void seek_hook(const struct nlmsghdr *message, void *sought)
+{
+	const struct nlattr *attr[SRMCAST_A_MAX + 1];
+
+	kmod_parse(message, attr, SRMCAST_A_MAX);
+	if (mnl_attr_get_u32(attr[SRMCAST_A_IFINDEX]) == *(u32 *)sought)
+		*(u32 *)sought = 0;
+}
+
+static bool kmod_has_hook(struct inserter *inserter, u32 host, u32 ifindex)
+{
+	struct kmod_socket *sock = kmod_of(inserter)->host[host].calls;
+	struct nlmsghdr *request = kmod_request(sock, SRMCAST_CMD_HOOK_GET, 0);
+	struct error ignored;
+
+	request->nlmsg_flags |= NLM_F_DUMP;
+	return !kmod_call(sock, request, seek_hook, &ifindex, &ignored) && !ifindex;
+}
+
+static int hook_host(struct kmod_inserter *kmod, u32 host, struct error *err)
+{
+	return kmod_hook(&kmod->inserter, host, kmod->site->node[host].hook_ifindex, true, err);
+}
+
 static int unhook_host(struct kmod_inserter *kmod, u32 host, struct error *err)
 {
-	struct nlmsghdr *request = kmod_request(kmod->host[host].calls, SRMCAST_CMD_HOOK_DEL, 0);
-
-	mnl_attr_put_u32(request, SRMCAST_A_IFINDEX, kmod->site->node[host].hook_ifindex);
-	if (call(kmod, host, request, err))
+	if (kmod_hook(&kmod->inserter, host, kmod->site->node[host].hook_ifindex, false, err))
 		return -1;
 	return call(kmod, host, kmod_request(kmod->host[host].calls, SRMCAST_CMD_PLAN_FLUSH, 0),
 		    err);
@@ -311,6 +336,8 @@ struct inserter *kmod_inserter_open(const struct site *site, struct error *err)
 		.set = kmod_set,
 		.remove = kmod_remove,
 		.start = kmod_start,
+		.hook = kmod_hook,
+		.has_hook = kmod_has_hook,
 		.stats = kmod_stats,
 		.traffic = kmod_traffic,
 		.read_misses = kmod_read_misses,

@@ -8,57 +8,67 @@
 #define PROMOTION_WAIT_NS 200000000
 #define SLOW_PROMOTIONS_MAX 128
 
-static const struct bpf_program *port_program(const struct srm_switch_bpf *skeleton,
-					      const struct site *site, u32 node)
-{
-	return topo_forwards(site->topo, node) ? skeleton->progs.srm_forward :
-						 skeleton->progs.srm_receive;
-}
-
 static bool has_macvlan(const struct site *site, u32 node)
 {
-	return !site->machine && !topo_forwards(site->topo, node);
+	return topo_is_host(site->topo, node) && site_delivery(site, node) == SRM_DELIVER_STACKED;
+}
+
+u32 port_filters(const struct attachment *to, u32 node, u32 ifindex,
+		 struct filter filter[PORT_FILTERS_MAX])
+{
+	const struct srm_switch_bpf *skeleton = to->skeleton;
+
+	filter[0] = (struct filter){ .ifindex = ifindex,
+				     .point = BPF_TC_INGRESS,
+				     .program = topo_forwards(to->site->topo, node) ?
+							skeleton->progs.srm_forward :
+							skeleton->progs.srm_receive,
+				     .place = to->site->machine ? PLACE_FIRST : PLACE_USUAL };
+	filter[1] = (struct filter){ .ifindex = to->site->node[node].app_ifindex,
+				     .point = BPF_TC_INGRESS,
+				     .program = skeleton->progs.srm_retype };
+	return has_macvlan(to->site, node) ? 2 : 1;
+}
+
+const struct bpf_program *port_xdp_program(const struct attachment *to, u32 node)
+{
+	if (!switches_use_xdp(to->config))
+		return NULL;
+	if (!topo_is_host(to->site->topo, node))
+		return to->skeleton->progs.srm_xdp_forward;
+	return has_macvlan(to->site, node) ? to->skeleton->progs.srm_xdp_receive : NULL;
 }
 
 static int attach_port(const struct attachment *to, u32 node, u32 ifindex, struct error *err)
 {
-	const struct srm_switch_bpf *skeleton = to->skeleton;
+	const struct bpf_program *xdp = port_xdp_program(to, node);
+	struct filter filter[PORT_FILTERS_MAX];
 
-	if (attach_tc(ifindex, BPF_TC_INGRESS, port_program(skeleton, to->site, node), err))
-		return -1;
-	if (!topo_is_host(to->site->topo, node))
-		return switches_use_xdp(to->config) ?
-			       attach_xdp(ifindex, skeleton->progs.srm_xdp_forward, err) :
-			       0;
-	if (to->site->machine)
-		return attach_tc(ifindex, BPF_TC_EGRESS, skeleton->progs.srm_to_uplink, err);
-	if (!has_macvlan(to->site, node))
-		return 0;
-	if (switches_use_xdp(to->config) &&
-	    attach_xdp(ifindex, skeleton->progs.srm_xdp_receive, err))
-		return -1;
-	return attach_tc(to->site->node[node].app_ifindex, BPF_TC_INGRESS,
-			 skeleton->progs.srm_retype, err);
+	for (u32 i = 0, count = port_filters(to, node, ifindex, filter); i < count; i++) {
+		if (filter_attach(&filter[i], err))
+			return -1;
+	}
+	return xdp ? attach_xdp(ifindex, xdp, err) : 0;
 }
 
 static int detach_port(const struct attachment *to, u32 node, u32 ifindex, struct error *err UNUSED)
 {
+	struct filter filter[PORT_FILTERS_MAX];
+
 	detach_xdp(ifindex);
-	detach_tc(ifindex, BPF_TC_INGRESS);
-	if (to->site->machine)
-		detach_tc(ifindex, BPF_TC_EGRESS);
-	if (has_macvlan(to->site, node))
-		detach_tc(to->site->node[node].app_ifindex, BPF_TC_INGRESS);
+	for (u32 i = 0, count = port_filters(to, node, ifindex, filter); i < count; i++)
+		filter_detach(&filter[i]);
 	return 0;
 }
 
 static int promote_port(const struct attachment *to, u32 node, u32 ifindex, struct error *err)
 {
-	if (__atomic_load_n(&to->stopping, __ATOMIC_RELAXED) ||
-	    !promote_tc(ifindex, port_program(to->skeleton, to->site, node)))
-		return fail(err, "stays with cls_bpf");
-	if (has_macvlan(to->site, node))
-		promote_tc(to->site->node[node].app_ifindex, to->skeleton->progs.srm_retype);
+	struct filter filter[PORT_FILTERS_MAX];
+
+	for (u32 i = 0, count = port_filters(to, node, ifindex, filter); i < count; i++) {
+		if (__atomic_load_n(&to->stopping, __ATOMIC_RELAXED) || !filter_promote(&filter[i]))
+			return fail(err, "stays with cls_bpf");
+	}
 	return 0;
 }
 
@@ -109,7 +119,7 @@ static bool may_promote(const struct site *site)
 /*
  * tcx saves an indirect call and several cache lines at every hop, but attaching to it waits for
  * an RCU grace period, which on most kernels adds up to seconds. So a lab starts on cls_bpf, and a
- * thread moves it over. A real machine stays, where its owner can order filters by priority.
+ * thread moves it over. A real machine has few ports, and starts on tcx.
  */
 int ports_attach(struct attachment *to, struct error *err)
 {

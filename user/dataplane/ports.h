@@ -5,6 +5,7 @@
 
 #include <pthread.h>
 
+#include "dataplane/filter.h"
 #include "dataplane/switches.h"
 
 struct attachment {
@@ -16,6 +17,14 @@ struct attachment {
 	bool promoting;
 	bool stopping;
 };
+
+#define PORT_FILTERS_MAX 2
+
+/* What a node's port needs. */
+u32 port_filters(const struct attachment *to, u32 node, u32 ifindex,
+		 struct filter filter[PORT_FILTERS_MAX]);
+/* NULL if it needs none. */
+const struct bpf_program *port_xdp_program(const struct attachment *to, u32 node);
 
 int ports_attach(struct attachment *to, struct error *err);
 int ports_detach(struct attachment *to, struct error *err);

@@ -6,6 +6,7 @@
 #include <linux/if_ether.h>
 #include <netinet/in.h>
 
+#include "srmcast/maps.h"
 #include "topo/topo.h"
 #include "util/group_id.h"
 
@@ -19,7 +20,8 @@ struct site_node {
 
 	/*
 	 * Hosts only. In a lab the hook is the applications' device, or the port beneath it. On a
-	 * real machine their device is a veth, and the hook is its other end.
+	 * real machine their device is a veth, and the hook is its other end; or their device is the
+	 * uplink, and the hook is the loopback device.
 	 */
 	u32 app_ifindex;   /* the device that applications use */
 	u32 hook_ifindex;  /* the inserter is at its egress */
@@ -65,6 +67,15 @@ static inline u32 site_first(const struct site *site)
 static inline const struct site_port *site_port(const struct site *site, u32 node, u32 port)
 {
 	return &site->port[site->topo->first_port[node] + port];
+}
+
+static inline enum srm_delivery site_delivery(const struct site *site, u32 host)
+{
+	u32 uplink = site_port(site, host, 0)->ifindex;
+
+	if (site->node[host].app_ifindex == uplink)
+		return SRM_DELIVER_DIRECT;
+	return site->node[host].hook_ifindex == uplink ? SRM_DELIVER_STACKED : SRM_DELIVER_REDIRECT;
 }
 
 #endif

@@ -15,8 +15,8 @@ static int configure_ports(const struct srm_switch_bpf *skeleton, const struct s
 
 	if (topo_is_host(site->topo, node)) {
 		value.address = site->node[node].ipv4.s_addr;
-		if (topo_forwards(site->topo, node))
-			value.app_ifindex = site->node[node].app_ifindex;
+		value.app_ifindex = site->node[node].app_ifindex;
+		value.delivery = site_delivery(site, node);
 	}
 	for (; value.port < topo_degree(site->topo, node); value.port++) {
 		const struct site_port *port = site_port(site, node, value.port);
@@ -103,16 +103,24 @@ static u32 entries_needed(const struct site *site, const struct dataplane_config
 	return MIN(entries, ENTRIES_MAX);
 }
 
+static bool any_forwards(const struct site *site, const struct dataplane_config *config)
+{
+	for (u32 node = 0; node < site->topo->nodes; node++) {
+		if (switches_cover(site, config, node) && topo_forwards(site->topo, node))
+			return true;
+	}
+	return false;
+}
+
 static void describe_site(struct srm_switch_bpf *skeleton, const struct site *site,
 			  const struct dataplane_config *config)
 {
-	u32 first = site_first(site), nodes = site->machine ? 1 : site->topo->nodes;
+	u32 nodes = site->machine ? 1 : site->topo->nodes;
 
-	if (site->machine)
-		skeleton->rodata->site = (struct srm_site){ true, site->node[first].entry_ifindex,
-							    site_port(site, first, 0)->ifindex };
-	bpf_program__set_autoload(skeleton->progs.srm_from_endpoint, site->machine);
-	bpf_program__set_autoload(skeleton->progs.srm_to_uplink, site->machine);
+	skeleton->rodata->site.machine = site->machine;
+	/* Only srm_forward has the schemes' decoders. */
+	bpf_program__set_autoload(skeleton->progs.srm_forward, any_forwards(site, config));
+	bpf_program__set_autoload(skeleton->progs.srm_retype, !site->machine);
 	bpf_program__set_autoload(skeleton->progs.srm_xdp_forward, switches_use_xdp(config));
 	bpf_program__set_autoload(skeleton->progs.srm_xdp_copy, switches_use_xdp(config));
 	bpf_program__set_autoload(skeleton->progs.srm_xdp_receive,
@@ -122,9 +130,13 @@ static void describe_site(struct srm_switch_bpf *skeleton, const struct site *si
 	index_by_ifindex(skeleton->maps.srm_counters_1, site);
 	bpf_map__set_max_entries(skeleton->maps.srm_switches, nodes);
 	bpf_map__set_max_entries(skeleton->maps.srm_fanouts, fanouts_needed(site));
-	bpf_map__set_max_entries(skeleton->maps.srm_members_1, config->map_size);
+	bpf_map__set_max_entries(skeleton->maps.srm_members_2, config->map_size);
 	bpf_map__set_max_entries(skeleton->maps.srm_entries_1, entries_needed(site, config));
-	bpf_map__set_max_entries(skeleton->maps.srm_endpoints, SRM_ENDPOINTS_MAX);
+	bpf_map__set_max_entries(skeleton->maps.srm_listeners_1,
+				 site->machine ? config->map_size : LAB_LISTENERS_MAX);
+	bpf_map__set_max_entries(skeleton->maps.srm_endpoints_2,
+				 site->machine ? SRM_ENDPOINTS_MAX : LAB_ENDPOINTS_MAX);
+	bpf_map__set_max_entries(skeleton->maps.srm_native, NATIVE_MAP_SIZE);
 	/* One to spare: a new address comes before the old one goes. */
 	bpf_map__set_max_entries(skeleton->maps.srm_peers, site->machine ? SRM_MACHINE_IDS + 1 : 1);
 	bpf_map__set_max_entries(skeleton->maps.srm_addresses,

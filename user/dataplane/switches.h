@@ -6,6 +6,11 @@
 #include "dataplane/dataplane.h"
 #include "switch.skel.h"
 
+/* A lab's hosts share these maps, whose buckets take memory even while they are empty. */
+#define LAB_ENDPOINTS_MAX 4096
+#define LAB_LISTENERS_MAX 65536
+#define NATIVE_MAP_SIZE 512
+
 /* Loaded and configured, but not attached. */
 struct srm_switch_bpf *switches_load(const struct site *site, const struct fabric *fabric,
 				     const struct dataplane_config *config, struct error *err);

@@ -61,23 +61,3 @@ int offloads_set(int socket, const char *ifname, const struct offload *offloads,
 	free(set);
 	return result;
 }
-
-bool offload_is_on(int socket, const char *ifname, const char *name)
-{
-	struct error err;
-	const struct ethtool_gstrings *names = feature_names(socket, ifname, &err);
-	struct ethtool_gfeatures *get =
-		xcalloc(1, sizeof(*get) + FEATURES_MAX / 32 * sizeof(get->features[0]));
-	bool on = false;
-
-	*get = (struct ethtool_gfeatures){ ETHTOOL_GFEATURES, FEATURES_MAX / 32 };
-	if (ethtool(socket, ifname, get, &err))
-		names = NULL;
-	for (u32 bit = 0; names && bit < names->len; bit++) {
-		if (strncmp((const char *)names->data + bit * ETH_GSTRING_LEN, name,
-			    ETH_GSTRING_LEN) == 0)
-			on = get->features[bit / 32].active >> bit % 32 & 1;
-	}
-	free(get);
-	return on;
-}

@@ -12,6 +12,5 @@ struct offload {
 /* @socket is any socket of the device's namespace. */
 int offloads_set(int socket, const char *ifname, const struct offload *offloads, size_t count,
 		 struct error *err);
-bool offload_is_on(int socket, const char *ifname, const char *name);
 
 #endif

@@ -10,11 +10,12 @@ struct mnl_socket *rtnl_socket(int netns, u32 groups, struct error *err)
 	struct mnl_socket *socket;
 	int on = 1, error;
 
-	if (netns_enter(netns, err))
+	if (netns != RTNL_HERE && netns_enter(netns, err))
 		return NULL;
 	socket = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC | (groups ? SOCK_NONBLOCK : 0));
 	error = errno;
-	netns_leave();
+	if (netns != RTNL_HERE)
+		netns_leave();
 	if (socket && mnl_socket_bind(socket, groups, MNL_SOCKET_AUTOPID)) {
 		error = errno;
 		mnl_socket_close(socket);

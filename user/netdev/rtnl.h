@@ -15,6 +15,8 @@ struct rtnl {
 	char request[16384] __attribute__((aligned(NLMSG_ALIGNTO)));
 };
 
+#define RTNL_HERE (-2) /* for a namespace: the one that the thread is in */
+
 /* @groups are the notifications to be heard. */
 struct mnl_socket *rtnl_socket(int netns, u32 groups, struct error *err);
 

@@ -27,7 +27,7 @@ objects = $(patsubst %.c,$(BUILD)/%.o,$(1))
 
 # Pure code needs no kernel and no root. Each folder may use only those before it.
 PURE_SOURCES := $(wildcard $(patsubst %,user/%/*.c,util topo tree scheme sim membership core))
-LIB_SOURCES := $(PURE_SOURCES) $(wildcard $(patsubst %,user/%/*.c,dataplane netdev edge api lab cluster))
+LIB_SOURCES := $(PURE_SOURCES) $(wildcard $(patsubst %,user/%/*.c,dataplane netdev edge api lab probe cluster))
 BPF_SOURCES := $(wildcard bpf/*.bpf.c)
 SKELETONS := $(patsubst %.bpf.c,$(BUILD)/%.skel.h,$(BPF_SOURCES))
 

@@ -16,7 +16,7 @@ FUZZ_WRAP_cluster := clock_gettime getrandom recvfrom dataplane_open dataplane_c
 	listener_start
 # These do nothing, and return 0.
 FUZZ_MUTE_cluster := bpf_map_update_elem devices_remove endpoints_remove hold_release hold_stop listener_ask \
-	listener_restore listener_stop loop_watch loop_timer_set probe_join probe_send \
+	listener_restore listener_stop loop_watch loop_timer_set flow_start \
 	$(addprefix dataplane_,set_fabric set_peer set_plan hold_entries retire_entries \
 	start detach collect remove_plan set_listener recall_listeners trace \
 	read_trace plan_traffic member_traffic host_stats port_stats add_endpoint remove_endpoint release_device)

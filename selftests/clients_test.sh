@@ -149,22 +149,20 @@ trickling() {
 }
 check "clients that trickle on every connection keep no scrape out" trickling
 
-# trace_says WORD...
-trace_says() {
-	jq -nc '{version: 1}, ["trace"] + $ARGS.positional' --args "$@"
+# probe_says WORD...
+probe_says() {
+	jq -nc '{version: 1}, ["probe"] + $ARGS.positional' --args "$@"
 	echo
 }
 
-abandoned_trace() {
-	capped_lab
-	mc group add 239.3.3.3 members h1,h2
-	trace_says start 7 | pester "$socket"
-	refused 1 "another trace" mc trace 239.3.3.3
-	trace_says stop 8 239.3.3.3 | answered "took too long"
-	trace_says stop 7 239.3.3.3 | pester "$socket"
-	mc trace 239.3.3.3 timeout 10000
+# A trace that lasts, as its one member is cut off, and that nobody asks after.
+abandon_trace() {
+	mc group add 239.3.3.4 source h1 members h2
+	on h2 ip link set eth0 down
+	probe_says trace 239.3.3.4 timeout 10000 | pester "$socket"
+	refused 1 "another trace" mc trace 239.3.3.4
+	on h2 ip link set eth0 up
 }
-check "one trace runs at a time" abandoned_trace
 
 # Both in one case, to wait once.
 expiry() {
@@ -172,18 +170,16 @@ expiry() {
 
 	require curl
 	capped_lab
-	mc group add 239.3.3.4 members h1,h2
-	trace_says start 9 | pester "$socket"
+	abandon_trace
+	probe_says result 1 | answered "held up too long"
 	wait_for has_connections 0
 	stall 63
 	scrape -o /dev/null
 	wait_for has_connections 63
+	wait_for mc trace 239.3.3.4 timeout 10000
 	wait_for has_connections 0
 	((SECONDS - start >= 10))
-	wait_for mc trace 239.3.3.4 timeout 10000
-	((SECONDS - start >= 15))
-	trace_says stop 9 239.3.3.4 | answered "took too long"
 }
-check "stalled scrapes end after 10 s, and an abandoned trace after 15" expiry
+check "stalled scrapes end after 10 s; one trace runs at a time, and ends if abandoned" expiry
 
 run_checks

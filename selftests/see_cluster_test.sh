@@ -77,6 +77,44 @@ learned() {
 }
 check "ping needs no plan yet, reaches a container's host, and leaves no member behind" learned
 
+# Each tenant has the same group, with other members. h3's endpoint is a veth of its own.
+tenants() {
+	local group size
+
+	cluster
+	namespace_add blue
+	namespace_add green
+	namespace_add red
+	M=h2 mc endpoint add netns "$FABRIC-blue" tenant 7 address 192.168.7.2/24
+	M=h4 mc endpoint add netns "$FABRIC-red" tenant 8 address 192.168.7.4/24
+	on h3 ip link add green mtu 1300 up type veth peer name mcast0 mtu 1300 netns "$FABRIC-green"
+	on green ip link set mcast0 up
+	M=h3 mc endpoint add dev green tenant 7
+	for group in 239.6.0.7 ff05::67; do
+		mc group add "$group" tenant 7 source h1 members h2,h3
+		mc group add "$group" tenant 8 source h1 members h4,h5
+		holds '[.members[] | [.member, .received]] == [["h2", 3], ["h3", 3]]' \
+			ping "$group" tenant 7 count 3 interval 1 "${WAIT[@]}"
+		holds '([.steps[] | select(.delivered).node] | sort) == ["h2", "h3"]' \
+			trace "$group" tenant 7 "${WAIT[@]}"
+		for size in 24 1373 65507; do
+			fails_with '[.members[].received] == [2, null] and .members[0].duplicates == 0 and
+				(.members[1].error | test("no endpoint"))' \
+				ping "$group" tenant 8 count 2 interval 1 size "$size" "${WAIT[@]}"
+		done
+	done
+	# The container's own stack finds them sound, and has no socket for them.
+	on red ip address add ff05::67/128 dev mcast0 autojoin
+	mc ping ff05::67 tenant 8 count 2 size 3000 "${WAIT[@]}" || true
+	same "$(on red nstat -asj | jq -c '.kernel | [.Udp6IgnoredMulti, .Ip6ReasmOKs]')" "[2,2]"
+
+	on router ip rule add iif h1 ipproto udp dport 6838 blackhole
+	fails_with '[.members[].lost] == [1, 1]' ping 239.6.0.7 tenant 7 count 1 timeout 300
+	on router ip rule del iif h1 ipproto udp dport 6838 blackhole
+	nothing_is_left
+}
+check "ping and trace reach the endpoints of any tenant" tenants
+
 traces() {
 	local relays
 
@@ -248,7 +286,7 @@ refuses() {
 	refused 1 "no host" mc draw "$GROUP" source _router1
 	refused 1 "run this on h2" mc trace "$GROUP" source h2
 	M=h2 refused 1 "h2 may not send" mc ping "$GROUP"
-	refused 1 "only in tenant 0" mc ping "$GROUP" tenant 1
+	refused 1 "no group" mc ping "$GROUP" tenant 1
 	refused 1 "no member but its source" mc ping 239.6.0.5
 	kill_in e1
 	wait_for refused 1 "report through the store" mc ping "$GROUP"

@@ -8,6 +8,8 @@ static void close_dataplane(struct cluster *cluster)
 {
 	struct channel *channel;
 
+	prober_free(cluster->model.prober);
+	cluster->model.prober = NULL;
 	if (cluster->hold)
 		hold_stop(cluster->hold);
 	if (cluster->dataplane)
@@ -108,7 +110,7 @@ static int replace_dataplane(struct cluster *cluster, struct view *view, struct 
 		    endpoints_apply(cluster, channel, err))
 			return -1;
 	}
-	if (dataplane_start(cluster->dataplane, err))
+	if (dataplane_start(cluster->dataplane, err) || flow_start(cluster, err))
 		return -1;
 	model_queue_all(&cluster->model, AGENT);
 	if (!cluster->config.dev)

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "cluster/daemon.h"
-#include "cluster/probing.h"
+#include "cluster/cluster.h"
 #include "util/paths.h"
 
 #define TICK_MS 25
@@ -20,11 +20,6 @@ static struct cluster self;
 void cluster_wake(struct cluster *cluster)
 {
 	eventfd_write(cluster->wake.fd, 1);
-}
-
-void cluster_wake_at(struct cluster *cluster, u64 when_ms)
-{
-	loop_timer_set(&cluster->alarm, when_ms);
 }
 
 bool cluster_enrolled(const struct cluster *cluster)
@@ -77,8 +72,6 @@ static void step(struct cluster *cluster)
 	}
 	leader_step(cluster, term);
 	model->hosts_changed = model->endpoints_changed = model->liveness_changed = false;
-	probes_step(cluster);
-	echoes_step(cluster);
 	publish_step(cluster);
 	jobs_step(cluster);
 }
@@ -88,12 +81,6 @@ static void woken(struct watch *watch)
 	eventfd_t ignored;
 
 	eventfd_read(watch->fd, &ignored);
-	step(&self);
-}
-
-static void alarmed(struct watch *watch)
-{
-	loop_timer_seen(watch);
 	step(&self);
 }
 
@@ -263,12 +250,10 @@ int cluster_start(struct api *api, struct error *outcome)
 	self.fabric = fabric;
 	self.wake = (struct watch){ eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), woken };
 	self.tick.ready = tick;
-	self.alarm.ready = alarmed;
 	if (machine_config_load(fabric, &self.config, outcome) || heartbeat_open(&self, outcome) ||
 	    devices_open(fabric, &self.config, &self.devices, outcome) ||
 	    loop_watch(self.api->loop, &self.wake, EPOLLIN, outcome) ||
-	    loop_every(self.api->loop, &self.tick, TICK_MS, outcome) ||
-	    loop_timer(self.api->loop, &self.alarm, outcome) || open_store(outcome) ||
+	    loop_every(self.api->loop, &self.tick, TICK_MS, outcome) || open_store(outcome) ||
 	    (first && start_first(outcome)) || jobs_serve(&self, outcome))
 		return -1;
 	error_set(outcome, 0, 0, "%s runs in fabric %s with inserter %s and store %s",

@@ -30,7 +30,7 @@ struct cluster {
 	struct machine_config config;
 	struct devices devices;
 	struct model model;
-	struct watch tick, wake, alarm;
+	struct watch tick, wake;
 	bool removed; /* by `host del`: nothing more is to be done */
 
 	/* The kernel's side; NULL until the machine is in a view. */
@@ -49,8 +49,6 @@ struct cluster {
 
 /* Have every part take a step, soon. */
 void cluster_wake(struct cluster *cluster);
-/* The same at @when_ms, for what cannot wait for a tick. It replaces any time set before. */
-void cluster_wake_at(struct cluster *cluster, u64 when_ms);
 /* Whether the store has this machine. */
 bool cluster_enrolled(const struct cluster *cluster);
 /* Whether @view, which may be NULL, has it as it is now: it may have been enrolled afresh. */
@@ -178,6 +176,11 @@ int endpoints_apply(struct cluster *cluster, struct channel *channel, struct err
 const char *endpoint_of(const char *key, const char *host);
 /* Fail if this machine's endpoint could not work. */
 int endpoint_check(struct cluster *cluster, const char *name, struct error *err);
+
+/* flow.c */
+
+int flow_start(struct cluster *cluster, struct error *err);
+int flow_run(struct call *call, struct args *args, struct error *err);
 
 /* lldp.c */
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What mcastctl asks of a real machine. Changes only go into the draft. */
-#include "cluster/probing.h"
+#include "cluster/cluster.h"
 #include "api/endpoint_command.h"
 #include "api/endpoint_json.h"
 #include "api/report.h"
@@ -248,9 +248,6 @@ const struct command cluster_commands[] = {
 	{ "stats", run_stats },
 	{ "export", run_export },
 	{ "lab", run_lab_only },
-	{ "flow", flow_run },
-	{ "probe-ping", probes_run_ping },
-	{ "probe-trace", probes_run_trace },
-	{ "probe-result", probes_run_result },
+	{ "probe", flow_run },
 	{},
 };

@@ -176,6 +176,8 @@ void model_changed(struct model *model, const char *key, const struct kv_item *i
 	const char *kind = strsep(&rest, "/");
 	json_t *record = parse_record(key, item);
 
+	if (model->prober)
+		prober_record(model->prober, key, record);
 	if (strcmp(kind, "config") == 0 && rest) {
 		config_changed(model, rest, record);
 	} else if (strcmp(kind, "config") == 0) {

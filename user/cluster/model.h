@@ -15,7 +15,7 @@
  *   cabling/NAME                     ports: what LLDP shows on each
  *   use/GROUP/NAME                   slots: its endpoints that have joined; sends
  *   ack/NAME                         revision: it holds the entries of all plans up to this one
- *   probe/..., echo/...              see probing.h
+ *   probe/..., echo/...              see probe/prober.h
  *
  * Written by the leader:
  *   planner                          view, and the last serial and tree_id that were handed out
@@ -34,6 +34,7 @@
 #include "api/report.h"
 #include "cluster/kv.h"
 #include "core/group.h"
+#include "probe/prober.h"
 
 #define RECORD_VERSION 1
 #define KEY_SIZE 256 /* a key that does not fit is none of ours, and is passed over */
@@ -88,6 +89,7 @@ TAILQ_HEAD(channel_list, channel);
 
 struct model {
 	struct kv *kv;
+	struct prober *prober;
 	json_t *records; /* by the first part of their keys, and then by the rest */
 	json_t *generations;
 	void *by_id;

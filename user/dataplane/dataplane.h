@@ -172,6 +172,10 @@ int dataplane_plan_traffic(struct dataplane *dataplane, const struct group_id *g
 int dataplane_member_traffic(struct dataplane *dataplane, const struct group_id *group, u32 host,
 			     struct traffic *traffic, struct error *err);
 
+/* The ifindex of an endpoint that gets the group; 0 if the host's own applications do, or none. */
+u32 dataplane_listening_endpoint(struct dataplane *dataplane, const struct group_id *group,
+				 u32 host);
+
 /*
  * Have every node report what it does with packets that end in the 8 bytes of @token; 0 stops
  * that. Reading gives the reports so far, each node's in order.

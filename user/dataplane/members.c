@@ -127,3 +127,30 @@ int dataplane_member_traffic(struct dataplane *dataplane, const struct group_id 
 	traffic->bytes = membership.value.received[membership.place].bytes;
 	return 0;
 }
+
+u32 dataplane_listening_endpoint(struct dataplane *dataplane, const struct group_id *group,
+				 u32 host)
+{
+	struct srm_group_key key = group_key(dataplane->site, host, group);
+	bool automatic = srm_group_is_automatic(key.address);
+	struct srm_listeners listeners = {};
+	struct membership membership;
+	struct error ignored;
+
+	if (read_membership(dataplane, group, host, &membership, &ignored) ||
+	    (automatic ? !group->tenant : membership.value.own >> membership.place & 1))
+		return 0;
+	if (automatic)
+		memset(key.address, 0, sizeof(key.address));
+	read_element(dataplane->skeleton->maps.srm_listeners_1, &key, &listeners, &ignored);
+	for (u32 slot = 1; slot < SRM_ENDPOINTS_MAX; slot++) {
+		u32 index = key.host * SRM_ENDPOINTS_MAX + slot;
+		struct srm_endpoint endpoint;
+
+		if (listeners.slots[slot / 64] >> slot % 64 & 1 &&
+		    !bpf_map_lookup_elem(bpf_map__fd(dataplane->skeleton->maps.srm_endpoints_2),
+					 &index, &endpoint))
+			return endpoint.ifindex;
+	}
+	return 0;
+}

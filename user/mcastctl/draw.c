@@ -3,7 +3,6 @@
 
 #include <ctype.h>
 
-#include "cluster/view.h"
 #include "api/protocol.h"
 #include "mcastctl/plan.h"
 #include "mcastctl/probe.h"
@@ -153,6 +152,42 @@ static int draw_topology(const struct session *session, struct args *args, json_
 	return -failed;
 }
 
+static int flow_ask(const struct session *session, const struct flow_name *name, json_t **flow,
+		    struct error *err)
+{
+	char address[INET6_ADDRSTRLEN], tenant[16];
+	char *word[] = { address, "tenant", tenant, "source", (char *)name->source };
+
+	group_address_format(&name->group.address, address);
+	snprintf(tenant, sizeof(tenant), "%u", name->group.tenant);
+	return probe_ask(session, "flow", &(struct args){ name->source ? 5 : 3, word }, flow, err);
+}
+
+/* The graph that a real machine's daemon sends with a flow. */
+static int read_view(const json_t *view, struct topo *topo, struct error *err)
+{
+	json_t *nodes = json_object_get(view, "nodes"), *node, *port;
+	u32 ports = 0;
+	size_t n, i;
+
+	topo->spec = xasprintf("%s", text_at(view, "spec"));
+	topo->routed = flag_at(view, "routed");
+	topo->nodes = json_array_size(nodes);
+	topo->hosts = MIN(number_at(view, "hosts"), topo->nodes);
+	topo->name = xcalloc(topo->nodes, sizeof(*topo->name));
+	topo->first_port = xcalloc(topo->nodes + 1, sizeof(*topo->first_port));
+	json_array_foreach(nodes, n, node) {
+		topo->name[n] = xasprintf("%s", text_at(node, "name"));
+		json_array_foreach(json_object_get(node, "ports"), i, port) {
+			APPEND(topo->port, ports,
+			       (struct topo_port){ json_integer_value(json_array_get(port, 0)),
+						   json_integer_value(json_array_get(port, 1)) });
+		}
+		topo->first_port[n + 1] = ports;
+	}
+	return topo_finish(topo, err);
+}
+
 /* @name is NULL for the topology alone. */
 static int draw_lab(const struct session *session, const struct flow_name *name, u32 format,
 		    json_t **result, struct error *err)
@@ -173,17 +208,17 @@ static int draw_lab(const struct session *session, const struct flow_name *name,
 static int draw_cluster(const struct session *session, const struct flow_name *name, u32 format,
 			json_t **result, struct error *err)
 {
-	struct view *view;
+	struct topo *topo;
 	json_t *flow;
 	bool failed;
 
 	if (name ? flow_ask(session, name, &flow, err) :
-		   command_send(session, "flow", &(struct args){}, &flow, err))
+		   probe_ask(session, "flow", &(struct args){}, &flow, err))
 		return -1;
-	view = view_new(0, json_object_get(flow, "view"), err);
-	failed = !view || draw(session, view->topo, name ? flow : NULL, format, result, err);
-	if (view)
-		view_free(view);
+	topo = xcalloc(1, sizeof(*topo));
+	failed = read_view(json_object_get(flow, "view"), topo, err) ||
+		 draw(session, topo, name ? flow : NULL, format, result, err);
+	topo_free(topo);
 	json_decref(flow);
 	return -failed;
 }

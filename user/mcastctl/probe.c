@@ -3,49 +3,40 @@
 
 #include <poll.h>
 
-#include "util/paths.h"
-
 #define POLL_MS 20
 
-int flow_ask(const struct session *session, const struct flow_name *name, json_t **flow,
-	     struct error *err)
+int probe_ask(const struct session *session, const char *verb, const struct args *args,
+	      json_t **result, struct error *err)
 {
-	char address[INET6_ADDRSTRLEN], tenant[16];
-	char *word[] = { address, "tenant", tenant, "source", (char *)name->source };
+	char **word = xcalloc(args->count + 1, sizeof(*word));
+	int outcome;
 
-	group_address_format(&name->group.address, address);
-	snprintf(tenant, sizeof(tenant), "%u", name->group.tenant);
-	return command_send(session, "flow", &(struct args){ name->source ? 5 : 3, word }, flow,
-			    err);
+	word[0] = (char *)verb;
+	for (int i = 0; i < args->count; i++)
+		word[i + 1] = args->word[i];
+	outcome = command_send(session, "probe", &(struct args){ args->count + 1, word }, result,
+			       err);
+	free(word);
+	return outcome;
 }
 
 /* The daemon stops the probes once nobody asks after them. */
-static json_t *probe_machine(const struct session *session, const struct args *args, bool traced,
-			     struct error *err)
-{
-	json_t *handle, *report = NULL;
-	char *word;
-
-	if (command_send(session, traced ? "probe-trace" : "probe-ping", args, &handle, err))
-		return NULL;
-	word = (char *)text_at(handle, "id");
-	do
-		poll(NULL, 0, POLL_MS);
-	while (!command_send(session, "probe-result", &(struct args){ 1, &word }, &report, err) &&
-	       !report);
-	json_decref(handle);
-	return report;
-}
-
 json_t *probe_run(const struct session *session, const struct args *args, bool traced,
 		  struct error *err)
 {
+	json_t *handle, *report = NULL;
 	struct probe_request request;
+	char *id;
 
-	if (probe_parse(*args, traced, &request, err))
+	if (probe_parse(*args, traced, &request, err) ||
+	    probe_ask(session, traced ? "trace" : "ping", args, &handle, err))
 		return NULL;
-	return fabric_is_machine(session->fabric) ? probe_machine(session, args, traced, err) :
-						    probe_lab(session, &request, err);
+	id = (char *)text_at(handle, "id");
+	do
+		poll(NULL, 0, POLL_MS);
+	while (!probe_ask(session, "result", &(struct args){ 1, &id }, &report, err) && !report);
+	json_decref(handle);
+	return report;
 }
 
 int probe_verdict(const json_t *report, const char *cure, struct error *err)

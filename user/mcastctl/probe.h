@@ -1,20 +1,18 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What ping and trace share. In a lab mcastctl holds the sockets; on real machines the daemons do. */
+/* What ping and trace share. The daemons hold the sockets. */
 #ifndef SRMCAST_MCASTCTL_PROBE_H
 #define SRMCAST_MCASTCTL_PROBE_H
 
-#include "api/probe.h"
 #include "api/report.h"
 #include "mcastctl/ctl.h"
+#include "probe/request.h"
 
-/* The daemon's flow_report(), with "group" and "unreachable". */
-int flow_ask(const struct session *session, const struct flow_name *name, json_t **flow,
-	     struct error *err);
+/* Send the daemon's command "probe @verb @args". */
+int probe_ask(const struct session *session, const char *verb, const struct args *args,
+	      json_t **result, struct error *err);
 
 /* The result of `ping`, and if @traced also "steps" and "unreachable"; or NULL. */
 json_t *probe_run(const struct session *session, const struct args *args, bool traced,
-		  struct error *err);
-json_t *probe_lab(const struct session *session, const struct probe_request *request,
 		  struct error *err);
 
 /* Fail unless every member has had every probe once. */

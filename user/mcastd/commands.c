@@ -55,8 +55,7 @@ static const struct command commands[] = {
 	{ "group", run_group, .shares = true },
 	{ "stats", run_stats },
 	{ "lab", run_lab },
-	{ "flow", trace_run_flow },
-	{ "trace", trace_run },
+	{ "probe", trace_run },
 	{},
 };
 
@@ -76,6 +75,8 @@ int commands_serve(struct daemon *daemon, struct error *err)
 
 	service.context = daemon;
 	transaction.daemon = daemon;
+	if (trace_start(daemon, err))
+		return -1;
 	return metrics_start(daemon->api, &daemon->lab.config.metrics, &service, err) ?:
 		       server_start(daemon->api, &service, err);
 }

@@ -34,6 +34,7 @@ struct daemon {
 	struct learning *learning;
 	struct admission *admission;
 	struct load *load;
+	struct prober *prober;
 };
 
 /* Bring the kernel into line with the store, under traffic if there is any. */

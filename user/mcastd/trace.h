@@ -4,12 +4,9 @@
 #define SRMCAST_MCASTD_TRACE_H
 
 #include "mcastd/daemon.h"
-#include "api/request.h"
+#include "probe/prober.h"
 
-/* flow ADDRESS [source HOST] [tenant T] */
-int trace_run_flow(struct call *call, struct args *args, struct error *err);
-
-/* trace start TOKEN | trace stop TOKEN ADDRESS [source HOST] [tenant T] */
+int trace_start(struct daemon *daemon, struct error *err);
 int trace_run(struct call *call, struct args *args, struct error *err);
 
 #endif

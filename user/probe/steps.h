@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-#ifndef SRMCAST_API_TRACE_STEPS_H
-#define SRMCAST_API_TRACE_STEPS_H
+#ifndef SRMCAST_PROBE_STEPS_H
+#define SRMCAST_PROBE_STEPS_H
 
 #include <jansson.h>
 

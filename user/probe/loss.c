@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "mcastd/trace_loss.h"
+#include "probe/loss.h"
 
 #include <arpa/inet.h>
 
@@ -107,14 +107,8 @@ static bool find_loss(const struct loss_watch *watch, const struct lost_copy *co
 	return false;
 }
 
-static json_t *name_port(const void *watch UNUSED, u32 node UNUSED, u32 port)
+void loss_blame_port(const struct loss_watch *watch, const struct lost_copy *copy, json_t *step)
 {
-	return json_string(lab_ifname(port).text);
-}
-
-static void explain(const void *data, const struct lost_copy *copy, json_t *step)
-{
-	const struct loss_watch *watch = data;
 	struct loss loss;
 	bool at_port;
 
@@ -128,7 +122,14 @@ static void explain(const void *data, const struct lost_copy *copy, json_t *step
 					 at_port ? lab_ifname(loss.port).text : NULL));
 }
 
-struct trace_site loss_watch_site(const struct loss_watch *watch)
+void loss_blame_host(const struct loss_watch *watch, u32 host, json_t *step)
 {
-	return (struct trace_site){ name_port, explain, watch };
+	struct node_status status;
+	struct error ignored;
+
+	if (!status_read(watch->site, host, NULL, &status, &ignored) && !status.app_enabled)
+		json_object_update_new(step, json_pack("{ss ss ss}", "drop",
+						       drop_name(SRM_DROP_LINK_DOWN), "drop_node",
+						       watch->site->topo->name[host], "drop_ifname",
+						       LAB_APP_IFNAME));
 }

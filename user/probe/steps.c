@@ -4,7 +4,7 @@
  * at each step. Inserters and plain routers do not report, so the plan tells what the source sent
  * and whom a routed copy was for.
  */
-#include "api/trace_steps.h"
+#include "probe/steps.h"
 
 #include "api/report.h"
 #include "decide/overlay.h"

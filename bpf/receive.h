@@ -118,7 +118,7 @@ static __noinline int deliver(struct __sk_buff *skb, struct work *work, const st
 {
 	int action = TC_ACT_SHOT, reason;
 
-	if (work->packet.scheme == SRM_SCHEME_OVERLAY)
+	if (srm_scheme_relays(work->packet.scheme))
 		relay(skb, work, port);
 	reason = hand_over(skb, srm_outer_tenant(&work->outer), work->length, work->inner_len, port,
 			   &action);

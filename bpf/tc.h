@@ -226,7 +226,7 @@ int srm_receive(struct __sk_buff *skb)
 	outer = tc_arrive(&visit, &action);
 	if (!outer)
 		return action;
-	if (unlikely(trace_token || outer->scheme == SRM_SCHEME_OVERLAY))
+	if (unlikely(trace_token || srm_scheme_relays(outer->scheme)))
 		return tc_start_work(&visit, outer) ?
 			       deliver(skb, visit.work, visit.port, visit.counters) :
 			       action;

@@ -14,7 +14,7 @@ local UDP_PORT, BASE_BYTES, ID_BYTES = 6838, 8, 3
 
 local srmcast = Proto("srmcast", "Source-Routed Multicast")
 local scheme_names =
-	{ [0] = "unicast", "rules", "bloom", "crt", "table", "nested", "overlay" }
+	{ [0] = "unicast", "rules", "bloom", "crt", "table", "nested", "overlay", "split" }
 
 local field = {}
 local function add_field(kind, name, label, ...)
@@ -42,6 +42,10 @@ add_field("string", "rules.switches", "Switches")
 add_field("bool", "rules.multipath", "Also by an uplink")
 add_field("bool", "rules.entries", "Other switches have entries")
 add_field("string", "rules.default", "Default rule's ports")
+add_field("uint16", "split.id", "Receiver's id")
+add_field("uint16", "split.count", "Members in its share")
+add_field("uint8", "split.degree", "Degree")
+add_field("string", "split.copy", "A copy: its receiver's id, then those of its share")
 srmcast.fields = field
 
 local malformed = ProtoExpert.new("srmcast.malformed", "Malformed header",
@@ -304,12 +308,60 @@ local function dissect_rules(bytes, tree)
 	if reader.start < bytes:len() then dissect_tree_id(bytes(reader.start):tvb(), tree) end
 end
 
-local dissectors = { rules = dissect_rules, bloom = dissect_bloom, crt = dissect_crt,
-	table = dissect_tree_id, nested = dissect_nested, overlay = dissect_tree_id }
+-- split
 
-local function dissect_header(name, bytes, tree)
+local SPLIT_PREFIX, SPLIT_ZEROS_MAX = 8, 20
+
+function Reader:golomb(order)
+	local zeros = 0
+	while self:number(1) == 0 do
+		zeros = zeros + 1
+		need(zeros <= SPLIT_ZEROS_MAX)
+	end
+	return math.floor((2 ^ zeros - 1) * 2 ^ order) + self:number(zeros + order)
+end
+
+local function dissect_split(bytes, tree, hop_limit)
+	need(bytes:len() >= SPLIT_PREFIX and bytes:len() % 2 == 0)
+	local id, count = bytes(0, 2):uint(), bytes(2, 2):bitfield(0, 12)
+	local run, degree = bytes(5, 2):bitfield(0, 12), bytes(6, 2):bitfield(4, 6) + 1
+	local order, skew = bytes(7, 1):bitfield(2, 4), bytes(7, 1):bitfield(6, 2) + 1
+	local reader = setmetatable({ bytes = bytes,
+		at = 8 * SPLIT_PREFIX + bytes(3, 2):bitfield(4, 12) }, Reader)
+	local copies, reach = {}, 0
+	tree:add(field["split.id"], bytes(0, 2))
+	tree:add(field["split.count"], bytes(2, 2), count)
+	tree:add(field["split.degree"], bytes(6, 2), degree)
+	need(count == 0 or hop_limit > 0)
+	for _ = 2, hop_limit do reach = math.min((reach + 1) * degree, count) end
+	for member = 1, count do
+		local mark = 0
+		if run == 0 then
+			mark = reader:golomb(0) + 1
+			run = reader:golomb(1)
+		else
+			run = run - 1
+		end
+		local step = reader:golomb(order)
+		local backs = math.floor(step / 2 ^ skew)
+		id = (id + ((step + 1) % 2 ^ skew == 0 and -backs - 1 or step - backs + 1)) % 65536
+		if member == 1 or #copies[#copies] > reach or mark + 1 == hop_limit then
+			copies[#copies + 1] = {}
+		end
+		table.insert(copies[#copies], id)
+	end
+	need(#copies <= degree)
+	for _, copy in ipairs(copies) do tree:add(field["split.copy"], bytes(), join(copy)) end
+end
+
+local dissectors = { rules = dissect_rules, bloom = dissect_bloom, crt = dissect_crt,
+	table = dissect_tree_id, nested = dissect_nested, overlay = dissect_tree_id,
+	split = dissect_split }
+
+local function dissect_header(name, bytes, tree, hop_limit)
 	local item = tree:add(field.header, bytes)
-	local ok, reason = pcall(dissectors[name] or function() need(false) end, bytes:tvb(), item)
+	local ok, reason = pcall(dissectors[name] or function() need(false) end, bytes:tvb(), item,
+		hop_limit)
 	if reason == MALFORMED then
 		item:add_proto_expert_info(malformed, "Malformed, or not what the preferences describe")
 	elseif not ok then
@@ -335,7 +387,9 @@ function srmcast.dissector(buffer, info, root)
 		return tree:add_proto_expert_info(malformed, "Cut short")
 	end
 	tree:set_len(BASE_BYTES + length)
-	if length > 0 then dissect_header(name, buffer(BASE_BYTES, length), tree) end
+	if length > 0 then
+		dissect_header(name, buffer(BASE_BYTES, length), tree, buffer(4, 1):uint())
+	end
 
 	local packet = buffer(BASE_BYTES + length)
 	Dissector.get(packet(0, 1):bitfield(0, 4) == 6 and "ipv6" or "ip"):call(packet:tvb(), info, root)

@@ -155,7 +155,7 @@ plans_are() {
 
 # detour TOPOLOGY MEMBERS "NODE PEER"...: with these links down, h1 has no shortest path to h7.
 detour() {
-	local intact link flows USED=(bloom crt table unicast nested overlay)
+	local intact link flows USED=(bloom crt table unicast nested overlay split)
 
 	[[ $1 != fat-tree* ]] || USED+=(rules)
 	# shellcheck disable=SC2086 # words

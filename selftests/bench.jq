@@ -16,7 +16,7 @@ def table($title; $heads; rows):
 def load: if .train then "trains" else "\(.payload) B" end;
 def of($name): map(select(.contender == $name));
 def ours: select(.contender | contains("/"));
-def on_switches: select(.contender | test("^(unicast|overlay)/") | not);
+def on_switches: select(.contender | test("^(unicast|overlay|split)/") | not);
 def lossy(f): if .lost > 0 then "lost \(.lost)" else f end;
 
 # Targets

@@ -30,7 +30,7 @@ FABRIC=t$$x
 TMP=$(mktemp -d -t srmcast-test.XXXXXX)
 SEED=$((${SRMCAST_SEED:-1}))
 # shellcheck disable=SC2034 # for the tests
-DATAPATHS=(tc xdp) SCHEMES=(rules bloom crt table unicast nested overlay auto)
+DATAPATHS=(tc xdp) SCHEMES=(rules bloom crt table unicast nested overlay split auto)
 
 # shipped IN_THE_SOURCE UNDER_THE_PREFIX: the path of a file that `make install` copies.
 shipped() {

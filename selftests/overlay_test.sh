@@ -1,30 +1,36 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
-# Members relay to each other, over our switches and over plain routers.
+# Members relay to each other by split and by overlay, over our switches and over plain routers.
 # shellcheck source=lib.sh
 source "$(dirname "$0")/lib.sh"
 
 TOPOLOGY=(clos pods 2 leaves 2 hosts 3)
 HOSTS=(h{1..12})
 MEMBERS=h2-h11
-BOTH=(group 239.1.1.1 from h1 to "$MEMBERS" not rest group ff05::1:1 from h1 to "$MEMBERS" not rest)
+FLOWS=()
+for group in {239.1.1.,ff05::1:}{1,2}; do
+	FLOWS+=(group "$group" from h1 to "$MEMBERS" not rest)
+done
 
-# prepare UNDERLAY [DATAPATH]: a group of each family, three levels deep.
+# prepare UNDERLAY [DATAPATH]: a group of each scheme and family, three levels deep.
 prepare() {
-	local encoding=(degree 2)
+	local family split=split
 
 	lab_share "${TOPOLOGY[@]}" underlay "$1" datapath "${2:-tc}"
-	mc group show ff05::1:1 >/dev/null 2>&1 && return
-	[[ $1 == ip ]] || encoding+=(scheme overlay)
-	mc group add 239.1.1.1 source h1 members "$MEMBERS" "${encoding[@]}"
-	mc group add ff05::1:1 source h1 members "$MEMBERS" "${encoding[@]}"
-	holds '.[0].sources[0] | .scheme == "overlay" and .depth == 3' group show 239.1.1.1
+	mc group show ff05::1:2 >/dev/null 2>&1 && return
+	[[ $1 != ip ]] || split=auto
+	for family in 239.1.1. ff05::1:; do
+		mc group add "${family}1" source h1 members "$MEMBERS" degree 2 scheme "$split"
+		mc group add "${family}2" source h1 members "$MEMBERS" degree 2 scheme overlay
+	done
+	holds '.[0].sources[0] | .scheme == "split" and .depth == 3' group show 239.1.1.1
+	holds '.[0].sources[0] | .scheme == "overlay" and .depth == 3' group show 239.1.1.2
 }
 
 # delivers UNDERLAY DATAPATH [OPTION]...
 delivers() {
 	prepare "$1" "$2"
-	traffic "${@:3}" "${BOTH[@]}"
+	traffic "${@:3}" "${FLOWS[@]}"
 }
 
 link_key() {
@@ -55,8 +61,9 @@ keeps_to_degree() {
 	local copies
 
 	prepare ip
-	mc group add "239.1.2.$1" source h1 members all degree "$1"
+	mc group add "239.1.2.$1" source h1 members all degree "$1" scheme "$2"
 	copies=$(copies_by_host "239.1.2.$1" h2-h12)
+	mc group del "239.1.2.$1"
 	same "$(awk '{ sum += $2; most = $2 > most ? $2 : most } END { print sum, most }' \
 		<<<"$copies")" "11 $1" "the sum and the most of $copies"
 }
@@ -73,9 +80,7 @@ routers_are_plain() {
 	not same "$(programs_on h1)" 0
 	for node in $(query '.[] | select(.role == "switch").name' node show); do
 		same "$(programs_on "$node")" 0 "the number of programs on $node"
-		same "$(link_key "$node" port0 mtu)" 1500 "the MTU of $node"
 	done
-	same "$(link_key h1 port0 mtu)" 1500 "the MTU of a host's link"
 	same "$(link_key h1 eth0 mtu)" 1461 "the applications' MTU"
 }
 
@@ -85,7 +90,7 @@ auto_chooses() {
 	holds '.[0].sources[0] | .scheme == "unicast" and .depth == 1' group show 239.1.3.1
 	stream_start group 239.1.3.1 from h1 to h2-h4 maybe h5
 	mc group join 239.1.3.1 h5
-	holds '.[0].sources[0] | .scheme == "overlay" and .copies <= 3' group show 239.1.3.1
+	holds '.[0].sources[0] | .scheme == "split" and .copies <= 3' group show 239.1.3.1
 	mc group leave 239.1.3.1 h5
 	holds '.[0].sources[0].scheme == "unicast"' group show 239.1.3.1
 	stream_stop
@@ -100,14 +105,14 @@ refuses() {
 	refused 1 "table needs our switches" \
 		mc plan fat-tree k 4 underlay ip source h1 members all scheme table
 	refused 2 "at least 1319" mcastctl -f "${FABRIC}b" lab up fat-tree k 2 underlay ip mtu 1318
-	traffic "${BOTH[@]}"
+	traffic "${FLOWS[@]}"
 }
 
 relays_leave() {
 	local relays relay others
 
 	prepare ip
-	mc group add 239.1.5.1 source h1 members h2-h12 degree 2
+	mc group add 239.1.5.1 source h1 members h2-h12 degree 2 scheme "$1"
 	relays=$(copies_by_host 239.1.5.1 h2-h12 | awk '$1 != "h1" && $2 { print $1 }' | paste -sd,)
 	others=$(printf '%s\n' "${HOSTS[@]:1}" | grep -vxF "${relays//,/$'\n'}" | paste -sd,)
 	contains "$relays" ,
@@ -119,11 +124,38 @@ relays_leave() {
 		mc group join 239.1.5.1 "$relay"
 	done
 	stream_stop
+	mc group del 239.1.5.1
+}
+
+# With 16 bits for its list, a header names a few members, and the source sends the rest.
+small_headers() {
+	prepare ip
+	mc group add 239.1.7.1 source h1 members all degree 2 scheme split header-budget 10
+	holds '.[0].sources[0] | .scheme == "split" and (.header_bytes | max) == 10' group show 239.1.7.1
+	traffic size 100,1433 group 239.1.7.1 from h1 to rest
+	mc group set 239.1.7.1 header-budget 9
+	holds '.[0].sources[0] | .scheme == "split" and .copies == 11' group show 239.1.7.1
+	traffic group 239.1.7.1 from h1 to rest
+}
+
+# As the first release made them.
+narrow_links() {
+	local ports node ifname
+
+	lab_up leaf-spine spines 1 leaves 2 hosts 3 underlay ip
+	ports=$(query '.[] | "\(.a) \(.a_ifname)", "\(.b) \(.b_ifname)"' link show)
+	daemon_kill KILL
+	while read -r node ifname; do
+		on "$node" ip link set "$ifname" mtu 1500
+	done <<<"$ports"
+	daemon_start
+	mc group add 239.1.1.1 members all
+	traffic size 1433 group 239.1.1.1 from h1 to rest
 }
 
 outlives_the_daemon() {
 	prepare ip
-	stream_start "${BOTH[@]}"
+	stream_start "${FLOWS[@]}"
 	daemon_kill KILL
 	daemon_start
 	mc group join 239.1.1.1 h1
@@ -156,17 +188,21 @@ has_ports() {
 
 jumbo_links() {
 	lab_up leaf-spine spines 1 leaves 2 hosts 3 underlay ip mtu 9000
-	same "$(link_key leaf1 port0 mtu)" 9000
 	same "$(link_key h1 eth0 mtu)" 8961
 	mc group add 239.1.1.1 members all
 	traffic count 1 size 8925-8940 group 239.1.1.1 from h1 to rest
 }
 
 servers_with_several_ports() {
+	local scheme
+
 	lab_up bcube n 3 k 1 underlay "$1"
-	mc group add 239.1.1.1 members h1-h8 scheme overlay degree 2
-	traffic size 100,8000 group 239.1.1.1 from h1 to h2-h8 not rest \
-		group 239.1.1.1 from h5 to h1-h4,h6-h8 not rest
+	mc group add 239.1.1.1 members h1-h8 degree 2
+	for scheme in overlay split; do
+		mc group set 239.1.1.1 scheme "$scheme"
+		traffic size 100,8000 group 239.1.1.1 from h1 to h2-h8 not rest \
+			group 239.1.1.1 from h5 to h1-h4,h6-h8 not rest
+	done
 }
 
 guest_check "ip: members get each datagram once, over IPv4 and IPv6" delivers ip tc count 3
@@ -175,15 +211,20 @@ guest_check "ip: payloads around the MTU and fragments arrive intact" \
 guest_check "ip: UDP_SEGMENT arrives as separate datagrams" \
 	delivers ip tc count 2 size 100,1400 segments 40
 check "ip: the TTL arrives unchanged, and receivers can answer" delivers ip tc ttl 255 answer
-check "ip: routers have none of our programs, and an MTU of 1500" routers_are_plain
-check "ip: no host sends more than 2 copies at degree 2" keeps_to_degree 2
-check "ip: no host sends more than 3 copies at degree 3" keeps_to_degree 3
-check "ip: auto goes from unicast to overlay and back with no loss" auto_chooses
+check "ip: routers have none of our programs, and applications an MTU of 1461" routers_are_plain
+for scheme in split overlay; do
+	check "ip, $scheme: no host sends more than 2 copies at degree 2" keeps_to_degree 2 "$scheme"
+	check "ip, $scheme: no host sends more than 3 copies at degree 3" keeps_to_degree 3 "$scheme"
+	check "ip, $scheme: relays that leave under traffic cost the others nothing" \
+		relays_leave "$scheme"
+done
+check "ip: where a share does not fit the header, the source sends more copies" small_headers
+check "ip: auto goes from unicast to split and back with no loss" auto_chooses
 check "ip: what cannot work is refused" refuses
-check "ip: relays that leave under traffic cost the others nothing" relays_leave
 check "ip: each copy has a source port of its own" ports_vary
 check "ip: relays outlive the daemon" outlives_the_daemon
-check "ip: mtu sets the links' MTU" jumbo_links
+check "ip: mtu sets the applications' MTU" jumbo_links
+check "ip: a new daemon gives an old lab's links room for split" narrow_links
 for datapath in "${DATAPATHS[@]}"; do
 	check "fabric, $datapath: datagrams and fragments arrive once" \
 		delivers fabric "$datapath" count 2 size 0,1472,1473,8000,65507

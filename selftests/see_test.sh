@@ -71,7 +71,7 @@ traces() {
 	local scheme plan
 
 	lab_share "$@"
-	for scheme in nested rules bloom crt table unicast overlay; do
+	for scheme in nested rules bloom crt table unicast overlay split; do
 		[[ $scheme != rules || $1 == fat-tree ]] || continue
 		add_group "$GROUP" scheme "$scheme" degree 2
 		plan=$(query '.[0].sources[0]' group show "$GROUP")
@@ -168,6 +168,7 @@ finds_a_routers_drop() {
 }
 check "trace names the router's port that dropped a unicast copy" finds_a_routers_drop unicast
 check "trace names the router's port that dropped an overlay's copy" finds_a_routers_drop overlay
+check "trace names the router's port that dropped a copy of split" finds_a_routers_drop split
 
 finds_other_losses() {
 	local h14

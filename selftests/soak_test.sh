@@ -69,9 +69,10 @@ event_scheme() {
 	pick "${ADDRESSES[@]}" && group=$choice
 	# A relay in the failing pod would make a failed path for members elsewhere.
 	if [[ $group == "${ADDRESSES[2]}" ]]; then
-		pick overlay overlay "${SCHEMES[@]}"
+		pick overlay split "${SCHEMES[@]}"
 	else
-		pick "${SCHEMES[@]/overlay/auto}"
+		pick "${SCHEMES[@]}"
+		[[ $choice != @(overlay|split) ]] || choice=auto
 	fi
 	mc group set "$group" scheme "$choice" leaf-rules $((RANDOM % 3 + 1)) degree $((RANDOM % 3 + 2)) \
 		bloom-bytes $((RANDOM % 8 + 1))

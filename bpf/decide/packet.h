@@ -20,6 +20,14 @@ struct srm_branch {
 	__u16 pad;
 };
 
+/* split's output: a host, and the members that it is to reach. See decide/split.h. */
+struct srm_share {
+	__u16 id;
+	__u16 count;
+	__u16 cursor;
+	__u16 run;
+};
+
 #define SRM_SCRATCH_WORDS 32
 #define SRM_BYTES_SLACK 32
 
@@ -35,7 +43,10 @@ struct srm_packet {
 	__u32 branches;
 	__u32 port_count;	/* ports from this number on do not exist */
 	struct srm_ports taken; /* the arrival port, and every branch's */
-	struct srm_branch branch[SRM_PORTS_MAX];
+	union {
+		struct srm_branch branch[SRM_PORTS_MAX];
+		struct srm_share share[SRM_PORTS_MAX];
+	};
 
 	/* The running decision's own. */
 	__u64 scratch[SRM_SCRATCH_WORDS];

@@ -59,6 +59,7 @@ enum srm_scheme {
 	SRM_SCHEME_TABLE,
 	SRM_SCHEME_NESTED,
 	SRM_SCHEME_OVERLAY,
+	SRM_SCHEME_SPLIT,
 	SRM_SCHEME_COUNT
 };
 
@@ -127,6 +128,12 @@ SRM_INLINE __u32 srm_untag(__u32 priority)
 SRM_INLINE __u32 srm_tag(__u32 priority)
 {
 	return SRM_PRIORITY_TENANT | srm_untag(priority);
+}
+
+/* Whether a host may have to pass on a copy of this scheme. */
+SRM_INLINE int srm_scheme_relays(__u32 scheme)
+{
+	return scheme == SRM_SCHEME_OVERLAY || scheme == SRM_SCHEME_SPLIT;
 }
 
 SRM_INLINE __u32 srm_outer_tenant(const struct srm_outer *outer)

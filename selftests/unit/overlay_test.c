@@ -298,10 +298,11 @@ static void on_routers_auto_keeps_to_the_degree(void **state UNUSED)
 	assert_auto_takes(&rig, "all", "", SRM_SCHEME_NESTED);
 	rig.topo->routed = true;
 	assert_auto_takes(&rig, "h1-h4", "", SRM_SCHEME_UNICAST);
-	assert_auto_takes(&rig, "h1-h5", "", SRM_SCHEME_OVERLAY);
+	assert_auto_takes(&rig, "h1-h5", "", SRM_SCHEME_SPLIT);
+	assert_auto_takes(&rig, "h1-h5", "header-budget 15", SRM_SCHEME_OVERLAY);
 	assert_auto_takes(&rig, "all", "degree 15", SRM_SCHEME_UNICAST);
 	assert_int_equal(planner_check(rig.topo, &nested, &err), -1);
-	assert_contains(err.text, "plain IP routers; use scheme auto, overlay or unicast");
+	assert_contains(err.text, "plain IP routers; use scheme auto, split, overlay or unicast");
 	assert_int_equal(planner_check(rig.topo, &tight, &err), -1);
 	assert_contains(err.text, "raise header-budget");
 	rig_free(&rig);

@@ -44,7 +44,7 @@ static struct encoding random_encoding(u32 scheme, u64 *random)
 	encoding.rule_switches = pick(random, encoding.rule_switches, 1, 8);
 	encoding.redundancy = pick(random, 0, 1, 10);
 	encoding.header_budget = pick(random, encoding.header_budget, 1, 100);
-	if (scheme == SRM_SCHEME_OVERLAY) {
+	if (srm_scheme_relays(scheme)) {
 		encoding.degree = pick(random, encoding.degree, 2, 8);
 		encoding.header_budget = MAX(encoding.header_budget, SRM_TREE_ID_BYTES);
 	}
@@ -155,7 +155,7 @@ static void live_one_group(const struct rig *rig, u32 scheme, u64 *random)
 		request.previous = &previous;
 		tables_release(rig->tables, &previous);
 		plan = plan_in_force(rig, &request);
-		if (scheme != SRM_SCHEME_OVERLAY && !fell_back(&previous, &plan, scheme))
+		if (!srm_scheme_relays(scheme) && !fell_back(&previous, &plan, scheme))
 			assert_paths_stay(rig, &previous, &old, &plan, &members);
 		plan_free(&previous);
 		hosts_free(&old);

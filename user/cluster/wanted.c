@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "cluster/cluster.h"
-#include "scheme/walk.h"
 
 /* IGMP's own patience with a member. A daemon that is back by then has lost nothing. */
 #define MEMBERSHIP_MS 260000
@@ -153,74 +152,14 @@ bool wanted_lacks(const struct wanted *wanted, const struct view *view,
 	       !(newest && newest->view && number_at(newest->record, "inputs") == wanted->inputs);
 }
 
-static bool is_relay(const struct plan *plan, u32 host)
-{
-	u32 count = 0;
-
-	for (u32 i = 0; !count && i < plan->copies; i++)
-		plan_copy_relays(&plan->copy[i], host, &count);
-	return count;
-}
-
-/* A leaf that is up, from the rack or else the pod of @near if there is one. */
-static u32 find_leaf(const struct wanted *wanted, const struct topo *topo, const struct plan *plan,
-		     u32 near)
-{
-	u32 best = NO_NODE, best_score = 0;
-
-	for (u32 i = 0; i < wanted->members.count; i++) {
-		u32 host = wanted->members.id[i];
-		u32 score = 1 + (topo->place[host].pod == topo->place[near].pod) +
-			    (topo->place[host].rack == topo->place[near].rack);
-
-		if (score > best_score && host != plan->source && !hosts_has(&wanted->down, host) &&
-		    !is_relay(plan, host)) {
-			best = host;
-			best_score = score;
-		}
-	}
-	return best;
-}
-
-static void swap(u32 *host, u32 a, u32 b)
-{
-	if (*host == a || *host == b)
-		*host ^= a ^ b;
-}
-
-/*
- * A host that seems dead may only have lost its daemon, and then its applications still receive.
- * So it stays in the tree, and trades places with a leaf. Returns false if leaves run out.
- */
-static bool demote(const struct wanted *wanted, const struct topo *topo, struct plan *plan)
-{
-	for (u32 i = 0; i < wanted->down.count; i++) {
-		u32 down = wanted->down.id[i], leaf;
-
-		if (!is_relay(plan, down))
-			continue;
-		leaf = find_leaf(wanted, topo, plan, down);
-		if (leaf == NO_NODE)
-			return false;
-		for_each_item(copy, plan->copy, plan->copies) {
-			swap(&copy->to, down, leaf);
-			for (u32 r = 0; r < copy->relays; r++) {
-				swap(&copy->relay[r].host, down, leaf);
-				swap(&copy->relay[r].to, down, leaf);
-			}
-			relays_sort(copy);
-		}
-	}
-	return true;
-}
-
 int wanted_plan(const struct wanted *wanted, struct view *view, const struct channel *channel,
 		u32 sender, struct plan *plan, struct error *err)
 {
 	const struct route *old = route_newest(channel, view->topo->name[sender]);
 	struct encoding encoding = wanted->encoding;
 	struct plan_request request = { sender, &wanted->members, &encoding,
-					group_id_seed(&channel->id, sender) };
+					group_id_seed(&channel->id, sender),
+					.leaves = wanted->down };
 	char *words = encoding_format(&encoding);
 
 	if (old && old->view == view && strcmp(text_at(old->record, "encoding"), words) == 0)
@@ -228,14 +167,10 @@ int wanted_plan(const struct wanted *wanted, struct view *view, const struct cha
 	free(words);
 	if (planner_plan(view->planning.planner, &request, plan, err))
 		return -1;
-	if (!wanted->down.count)
+	if (plan->scheme != SRM_SCHEME_SPLIT)
 		return 0;
-	if (demote(wanted, view->topo, plan)) {
-		walk_plan(view->planning.planner, plan, &wanted->members, NULL);
-		return 0;
-	}
+	/* split needs ids that last, and a host's number changes with the view. */
 	plan_free(plan);
-	encoding.scheme = SRM_SCHEME_UNICAST;
-	request.previous = NULL;
+	encoding.scheme = SRM_SCHEME_OVERLAY;
 	return planner_plan(view->planning.planner, &request, plan, err);
 }

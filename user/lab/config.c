@@ -3,6 +3,7 @@
 
 #include <strings.h>
 
+#include "decide/split.h"
 #include "scheme/encoding.h"
 
 #define IPV6_MTU_MIN 1280
@@ -67,7 +68,7 @@ const struct keyword lab_keywords[] = {
 	  keyword_underlay, FIELD(dataplane.routed) },
 	{ "rate", "RATE", "shape every link, such as 1gbit (no limit)", keyword_rate,
 	  FIELD(dataplane.rate), 64000, 1000000000000 },
-	{ "mtu", "N", "the applications' MTU, or with underlay ip the links' (1500)", keyword_u32,
+	{ "mtu", "N", "the applications' MTU, less 39 with underlay ip (1500)", keyword_u32,
 	  FIELD(mtu), IPV6_MTU_MIN, 16000 },
 	{ "table-size", "N", "entries a switch may hold (10000)", keyword_u32,
 	  FIELD(dataplane.table_size), 0, TABLE_SIZE_MAX },
@@ -92,7 +93,8 @@ const struct keyword lab_keywords[] = {
 
 u32 lab_link_mtu(const struct lab_config *config)
 {
-	return config->mtu + (config->dataplane.routed ? 0 : SRM_OUTER_LEN + SRM_HEADER_MAX);
+	return lab_app_mtu(config) + SRM_OUTER_LEN +
+	       (config->dataplane.routed ? SRM_SPLIT_BYTES_MAX : SRM_HEADER_MAX);
 }
 
 u32 lab_app_mtu(const struct lab_config *config)

@@ -18,7 +18,7 @@ struct autonomy {
 struct lab_config {
 	struct dataplane_config dataplane;
 	struct autonomy autonomy;
-	u32 mtu; /* the applications', or on a routed underlay the links' */
+	u32 mtu; /* see lab_app_mtu() */
 	struct listen_address metrics;
 };
 

@@ -142,7 +142,7 @@ int lab_ensure(struct lab *lab, struct error *err)
 	int fd;
 
 	if (!access(built.text, F_OK) && !lab_open(lab, err))
-		return 0;
+		return lab->config.dataplane.routed ? links_widen(lab, err) : 0;
 
 	unlink(built.text);
 	lab->fresh = true;

@@ -180,6 +180,38 @@ static int await_node(const struct lab *lab, u32 node, struct rtnl *rtnl, struct
 	return -1;
 }
 
+int links_widen(const struct lab *lab, struct error *err)
+{
+	const struct topo *topo = lab->site.topo;
+	u32 mtu = lab_link_mtu(&lab->config);
+	int result = 0;
+
+	for (u32 node = 0; !result && node < topo->nodes; node++) {
+		struct rtnl rtnl;
+
+		if (rtnl_open(&rtnl, lab->site.node[node].netns, err))
+			return -1;
+		for (u32 port = 0; !result && port < topo_degree(topo, node); port++) {
+			struct ifinfomsg header = {
+				.ifi_index = site_port(&lab->site, node, port)->ifindex
+			};
+			struct link link = {};
+			struct error gone;
+
+			rtnl_begin(&rtnl, RTM_GETLINK, 0, &header, sizeof(header));
+			/* Any other MTU is the user's doing. */
+			if (rtnl_send(&rtnl, link_read, &link, "find a link", &gone) ||
+			    link.mtu != lab->config.mtu)
+				continue;
+			mnl_attr_put_u32(rtnl_begin(&rtnl, RTM_SETLINK, 0, &header, sizeof(header)),
+					 IFLA_MTU, mtu);
+			result = rtnl_send(&rtnl, NULL, NULL, "raise a link's MTU", err);
+		}
+		rtnl_close(&rtnl);
+	}
+	return result;
+}
+
 int links_create(const struct lab *lab, struct error *err)
 {
 	static int (*const steps[])(const struct lab *, u32, struct rtnl *, struct error *) = {

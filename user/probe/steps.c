@@ -87,11 +87,16 @@ static u32 find_arrival(const struct tracer *tracer, const struct leg *leg)
 	return i;
 }
 
+static struct arrived_header header_of(const struct srm_trace_event *event)
+{
+	return (struct arrived_header){ event->node,	  event->port,	 event->scheme,
+					event->hop_limit, event->length, event->bytes };
+}
+
 static void add_header(const struct tracer *tracer, json_t *step,
 		       const struct srm_trace_event *event)
 {
-	struct arrived_header header = { event->node,	   event->port,	  event->scheme,
-					 event->hop_limit, event->length, event->bytes };
+	struct arrived_header header = header_of(event);
 	char *rule = header_describe(tracer->fabric, &header), hex[2 * SRM_HEADER_MAX + 1] = "";
 
 	for (u32 i = 0; i < event->length; i++)
@@ -102,10 +107,16 @@ static void add_header(const struct tracer *tracer, json_t *step,
 	free(rule);
 }
 
-static u32 relay_target(const struct plan_copy *copy, u32 host, u32 position)
+static u32 relay_target(const struct tracer *tracer, const struct srm_trace_event *arrival,
+			u32 position)
 {
+	struct arrived_header header = header_of(arrival);
+	const struct plan_copy *copy = tracer->copy;
+
+	if (arrival->scheme == SRM_SCHEME_SPLIT)
+		return header_target(tracer->fabric, &header, position);
 	for (u32 i = 0; i < copy->relays; i++) {
-		if (copy->relay[i].host == host && !position--)
+		if (copy->relay[i].host == arrival->node && !position--)
 			return copy->relay[i].to;
 	}
 	return NO_NODE;
@@ -116,11 +127,13 @@ static bool is_about_a_copy(const struct srm_trace_event *event, u32 in_port)
 	return event->kind == SRM_TRACE_SEND ||
 	       (event->kind == SRM_TRACE_DROP &&
 		(event->port != in_port || event->reason == SRM_DROP_SEND ||
+		 (event->reason == SRM_DROP_NO_ENTRY && event->scheme == SRM_SCHEME_SPLIT) ||
 		 event->reason == SRM_DROP_LINK_DOWN || event->reason == SRM_DROP_RATE));
 }
 
 static bool follow_copy(struct tracer *tracer, const struct leg *before,
-			const struct srm_trace_event *event, u32 position)
+			const struct srm_trace_event *arrival, const struct srm_trace_event *event,
+			u32 position)
 {
 	struct leg leg = { .from = event->node,
 			   .port = event->port,
@@ -132,7 +145,7 @@ static bool follow_copy(struct tracer *tracer, const struct leg *before,
 			   .depth = before->depth + 1 };
 
 	if (leg.routed) {
-		leg.to = relay_target(tracer->copy, event->node, position);
+		leg.to = relay_target(tracer, arrival, position);
 		leg.entropy = srm_relay_entropy(event->entropy, position);
 	}
 	if (event->kind == SRM_TRACE_SEND)
@@ -185,7 +198,7 @@ static bool follow(struct tracer *tracer, const struct leg *leg)
 		silent = false;
 		if (is_about_a_copy(event, arrival->port)) {
 			json_array_append_new(ports, json_integer(event->port));
-			needed |= follow_copy(tracer, leg, event, position++);
+			needed |= follow_copy(tracer, leg, arrival, event, position++);
 		} else if (event->kind == SRM_TRACE_DELIVER) {
 			json_object_set_new(step, "delivered", json_true());
 			needed = true;

@@ -2,7 +2,8 @@
 #include "scheme/describe.h"
 
 #include "decide/decide.h"
-#include "decide/overlay.h"
+#include "decide/split.h"
+#include "scheme/split.h"
 
 /* The decision has run, with no entries, and has left its search in the scratch. */
 static char *describe_rules_down(const struct srm_packet *packet, const struct srm_node *node,
@@ -88,20 +89,64 @@ static char *describe_decision(const struct fabric *fabric, const struct srm_nod
 	}
 }
 
-char *header_describe(const struct fabric *fabric, const struct arrived_header *header)
+static struct srm_packet packet_of(const struct arrived_header *header)
 {
-	u32 id = srm_relay_id(header->scheme, header->hop_limit, header->bytes, header->length);
-	const struct srm_node *node = fabric->node[header->node];
 	struct srm_packet packet = { .length = header->length,
 				     .in_port = header->port,
 				     .scheme = header->scheme,
 				     .hop_limit = header->hop_limit };
 
+	memcpy(packet.bytes, header->bytes, header->length);
+	return packet;
+}
+
+u32 header_target(const struct fabric *fabric, const struct arrived_header *header, u32 position)
+{
+	struct srm_packet packet = packet_of(header);
+
+	srm_decide_split(&packet);
+	return position < packet.branches ? split_host(fabric, packet.share[position].id) : NO_NODE;
+}
+
+/* "shares h2+3 h9" */
+static char *describe_split(const struct fabric *fabric, struct srm_packet *packet)
+{
+	int reason = srm_decide_split(packet);
+	char *text = NULL;
+	size_t size;
+	FILE *out;
+
+	if (reason != SRM_FORWARD)
+		return xasprintf(reason == SRM_DROP_HOP_LIMIT ? "hop limit 0" : "malformed");
+	out = xmemopen(&text, &size);
+	for (u32 i = 0; i < packet->branches; i++) {
+		const struct srm_share *share = &packet->share[i];
+		u32 host = split_host(fabric, share->id);
+
+		fputs(i ? " " : "shares ", out);
+		if (host == NO_NODE)
+			fprintf(out, "#%u", share->id);
+		else
+			fputs(fabric->topo->name[host], out);
+		if (share->count)
+			fprintf(out, "+%u", share->count);
+	}
+	xmemclose(out);
+	return text;
+}
+
+char *header_describe(const struct fabric *fabric, const struct arrived_header *header)
+{
+	u32 id = srm_relay_id(header->scheme, header->hop_limit, header->bytes, header->length);
+	const struct srm_node *node = fabric->node[header->node];
+	struct srm_packet packet = packet_of(header);
+
 	if (id)
 		return xasprintf("targets of tree %u", id);
+	if (header->scheme == SRM_SCHEME_SPLIT)
+		return describe_split(fabric, &packet);
 	if (!node || header->scheme == SRM_SCHEME_UNICAST || header->scheme == SRM_SCHEME_OVERLAY ||
 	    (node->is_host && !header->hop_limit))
 		return xasprintf("%s", "");
-	memcpy(packet.bytes, header->bytes, header->length);
 	return describe_decision(fabric, node, &packet);
 }

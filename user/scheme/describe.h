@@ -17,4 +17,7 @@ struct arrived_header {
 /* What the header says to that node, for people; empty if nothing. To be freed. */
 char *header_describe(const struct fabric *fabric, const struct arrived_header *header);
 
+/* The host that a header of split has that node send this copy to, or NO_NODE. */
+u32 header_target(const struct fabric *fabric, const struct arrived_header *header, u32 position);
+
 #endif

@@ -58,7 +58,7 @@ static int parse_clusters(const struct keyword *keyword, const char *text, void 
 
 const struct keyword encoding_keywords[] = {
 	{ "scheme", "NAME",
-	  "auto (the default), nested, rules, bloom, crt, table, overlay or unicast",
+	  "auto (the default), nested, rules, bloom, crt, table, split, overlay or unicast",
 	  keyword_scheme, FIELD(scheme) },
 	{ "clusters", "K|auto", "rules: copies from the source, each for some pods (auto)",
 	  parse_clusters, FIELD(clusters), 1, SRM_PORTS_MAX },
@@ -76,8 +76,8 @@ const struct keyword encoding_keywords[] = {
 	  1, SRM_HEADER_MAX / 2 },
 	{ "bloom-threshold", "N", "bloom: larger groups take switch entries; 0 for none (0)",
 	  keyword_u32, FIELD(bloom_threshold), 0, 1 << 20 },
-	{ "degree", "D", "overlay: most copies that one host sends (3)", keyword_u32, FIELD(degree),
-	  2, SRM_DEGREE_MAX },
+	{ "degree", "D", "split, overlay: most copies that one host sends (3)", keyword_u32,
+	  FIELD(degree), 2, SRM_DEGREE_MAX },
 	{}
 };
 

@@ -63,13 +63,23 @@ struct overlay_host {
 	u32 scope[SCOPE_COUNT]; /* the numbers of its rack and its pod, and 0 */
 	struct overlay_host *parent, *old_parent;
 	struct overlay_host *child, *sibling; /* in the order in which copies are sent */
-	u8 level, old_level;		      /* the old one is 0 for a host that joins */
-	u8 children;
-	u8 claims; /* old children that may yet come back */
+	u32 degree;			      /* the most children that it may have */
+	u32 children;
+	u32 claims;	     /* old children that may yet come back */
+	u8 level, old_level; /* the old one is 0 for a host that joins */
 	u8 height;
 };
 
+/*
+ * Change levels until each has the relays for the next, though some hosts have a degree of 0. If all
+ * relays together are too few, the first level gets the rest. @host is in order of pod and rack.
+ */
+void overlay_demote(struct overlay_host *host, u32 count, u32 depth);
+
 /* Give each host but the source a parent on the level above. @host is in order of pod and rack. */
 void overlay_link(struct encoder *encoder, struct overlay_host *host, u32 count);
+
+/* The source, with the members below it at the least depth. In the encoder's scratch. */
+const struct overlay_host *overlay_tree(struct encoder *encoder);
 
 #endif

@@ -35,14 +35,14 @@ static struct run take(struct run *run, enum overlay_scope scope, u32 number)
 }
 
 /* Old pairs first. The other children go round the parents, to the least loaded. */
-static void match(struct run parents, struct run children, enum overlay_scope scope, u32 degree)
+static void match(struct run parents, struct run children, enum overlay_scope scope)
 {
 	bool room = true;
 
 	for (struct overlay_host **at = children.first; at < children.end; at++) {
 		struct overlay_host *child = *at, *old = child->old_parent;
 
-		if (!child->parent && has_claim(child) && old->children < degree &&
+		if (!child->parent && has_claim(child) && old->children < old->degree &&
 		    old->scope[scope] == child->scope[scope])
 			adopt(old, child);
 	}
@@ -55,21 +55,21 @@ static void match(struct run parents, struct run children, enum overlay_scope sc
 				children.first++;
 			if (children.first == children.end)
 				return;
-			if (parent->children < degree && parent->children + parent->claims <= load)
+			if (parent->children < parent->degree &&
+			    parent->children + parent->claims <= load)
 				adopt(parent, *children.first);
-			room |= parent->children < degree;
+			room |= parent->children < parent->degree;
 		}
 	}
 }
 
-static void link_level(struct run parents, struct run children, u32 degree)
+static void link_level(struct run parents, struct run children)
 {
 	for (enum overlay_scope scope = 0; scope < SCOPE_COUNT; scope++) {
 		for (struct run above = parents, below = children; below.first < below.end;) {
 			u32 number = (*below.first)->scope[scope];
 
-			match(take(&above, scope, number), take(&below, scope, number), scope,
-			      degree);
+			match(take(&above, scope, number), take(&below, scope, number), scope);
 		}
 	}
 }
@@ -105,7 +105,7 @@ void overlay_link(struct encoder *encoder, struct overlay_host *host, u32 count)
 		*level[host[i].level].end++ = &host[i];
 
 	for (u32 i = 1; i < OVERLAY_LEVELS; i++)
-		link_level(level[i - 1], level[i], encoder->encoding->degree);
+		link_level(level[i - 1], level[i]);
 	for (u32 i = count - 1; i; i--)
 		enlist(order[i]);
 }

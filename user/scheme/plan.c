@@ -56,6 +56,6 @@ u32 plan_depth(const struct plan *plan)
 	u32 depth = 0;
 
 	for_each_item(copy, plan->copy, plan->copies)
-		depth = MAX(depth, copy->relays ? copy->hop_limit + 1U : 1);
+		depth = MAX(depth, copy->to != NO_NODE ? copy->hop_limit + 1U : 1);
 	return depth;
 }

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Build the tree, try the schemes on it, and keep the cheapest plan. */
+#include "scheme/split.h"
 #include "scheme/walk.h"
 #include "scheme/workspace.h"
 
@@ -73,10 +74,10 @@ int planner_check(const struct topo *topo, const struct encoding *encoding, stru
 		return 0;
 	if (scheme >= SRM_SCHEME_COUNT)
 		return fail(err, "there is no scheme number %u; use scheme auto", scheme);
-	if (topo->routed)
+	if (topo->routed && !schemes[scheme]->routed)
 		return fail(
 			err,
-			"scheme %s needs our switches, and this underlay has plain IP routers; use scheme auto, overlay or unicast",
+			"scheme %s needs our switches, and this underlay has plain IP routers; use scheme auto, split, overlay or unicast",
 			scheme_name(scheme));
 	return fail(err, "scheme %s needs %s, which \"%.64s\" is not; use scheme auto",
 		    scheme_name(scheme), schemes[scheme]->needs, topo->spec);
@@ -154,6 +155,7 @@ static bool attempt(struct planner *planner, const struct plan_request *request,
 		.builder = planner->builder,
 		.encoding = request->encoding,
 		.members = request->members,
+		.leaves = &request->leaves,
 		.previous = request->previous,
 		.plan = &trial,
 	};
@@ -210,11 +212,16 @@ static void choose(struct planner *planner, const struct plan_request *request, 
 }
 
 /* Relays only where the source alone would send more copies than the degree. */
-static u32 routed_choice(const struct plan_request *request)
+static u32 routed_choice(const struct topo *topo, const struct plan_request *request)
 {
 	u32 receivers = request->members->count - hosts_has(request->members, request->source);
 
-	return receivers > request->encoding->degree ? SRM_SCHEME_OVERLAY : SRM_SCHEME_UNICAST;
+	if (receivers <= request->encoding->degree)
+		return SRM_SCHEME_UNICAST;
+	if (request->encoding->header_budget < SPLIT_BUDGET_USEFUL ||
+	    !scheme_supports(SRM_SCHEME_SPLIT, topo))
+		return SRM_SCHEME_OVERLAY;
+	return SRM_SCHEME_SPLIT;
 }
 
 static bool attempt_asked(struct planner *planner, const struct plan_request *request, u32 scheme,
@@ -237,7 +244,7 @@ static void plan_reachable(struct planner *planner, const struct plan_request *r
 	u32 scheme = request->encoding->scheme;
 
 	if (scheme == SCHEME_AUTO && planner->fabric->topo->routed)
-		scheme = routed_choice(request);
+		scheme = routed_choice(planner->fabric->topo, request);
 	*plan = (struct plan){};
 	build_tree(planner, request);
 	if (scheme == SCHEME_AUTO || !attempt_asked(planner, request, scheme, plan)) {

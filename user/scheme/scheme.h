@@ -13,6 +13,7 @@ struct encoder {
 	struct tree_builder *builder;
 	const struct encoding *encoding;
 	const struct hosts *members; /* the source may be among them */
+	const struct hosts *leaves;  /* must not relay */
 	const struct plan *previous; /* or NULL; with one, the tree must stay as it is */
 	struct plan *plan;	     /* its source, scheme, seed and tree, and the copies so far */
 };
@@ -64,6 +65,7 @@ extern const struct scheme scheme_bloom;
 extern const struct scheme scheme_crt;
 extern const struct scheme scheme_nested;
 extern const struct scheme scheme_overlay;
+extern const struct scheme scheme_split;
 
 /* The links from the source to the deepest node in the subtree at @top. */
 static inline u32 subtree_depth(const struct tree *tree, u32 top)

@@ -2,7 +2,7 @@
 #include "scheme/walk.h"
 
 #include "decide/decide.h"
-#include "decide/overlay.h"
+#include "scheme/legs.h"
 #include "scheme/workspace.h"
 
 /* A packet that a forwarding node has yet to decide on. */
@@ -35,6 +35,7 @@ struct walker {
 	const struct walk_observer *observer;
 	const struct plan_copy *copy;
 	u32 copy_index;
+	const u8 *header; /* the copy's, as the last relay left it */
 	struct plan_cost cost;
 };
 
@@ -133,7 +134,7 @@ static inline void transmit(struct walker *walker, u32 node, const struct srm_br
 			.port = branch->port,
 			.hop_limit = hop_limit,
 			.length = branch->length,
-			.header = walker->copy->header + branch->offset,
+			.header = walker->header + branch->offset,
 		};
 
 		walker->observer->hop(walker->observer->data, &hop);
@@ -178,38 +179,23 @@ static void forward(struct walker *walker, struct arrival arrival)
 	}
 }
 
-/* A packet that ordinary routing takes from one host to another. */
-struct leg {
-	u32 from, to;
-	u32 position;
-	u16 entropy;
-	u8 hop_limit;
-};
-
-static void walk_leg(struct walker *walker, struct leg leg)
+static void walk_leg(void *data, const struct plan_leg *leg)
 {
-	const struct plan_copy *copy = walker->copy;
-	u32 id = srm_relay_id(copy->scheme, leg.hop_limit, copy->header, copy->length), count = 0;
-	const struct plan_relay *relay = NULL;
+	struct walker *walker = data;
 	struct tree path;
 
 	if (walker->observer->route)
-		walker->observer->route(walker->observer->data, leg.from, leg.to, leg.position);
-	unicast_path(walker->fabric, walker->builder, leg.from, leg.to, leg.entropy, &path);
+		walker->observer->route(walker->observer->data, leg->from, leg->to, leg->position);
+	walker->header = leg->header;
+	unicast_path(walker->fabric, walker->builder, leg->from, leg->to, leg->entropy, &path);
 	for (u32 i = 1; i < path.count; i++) {
-		struct srm_branch branch = { .port = path.node[i].port, .length = copy->length };
+		struct srm_branch branch = { .port = path.node[i].port,
+					     .length = walker->copy->length };
 
-		transmit(walker, path.node[i - 1].node, &branch, leg.hop_limit);
+		transmit(walker, path.node[i - 1].node, &branch, leg->hop_limit);
 	}
 	tree_free(&path);
-	deliver(walker, leg.to);
-
-	if (id == (copy->tree_id ?: PLAN_ID_PENDING))
-		relay = plan_copy_relays(copy, leg.to, &count);
-	for (u32 i = 0; i < count; i++)
-		walk_leg(walker,
-			 (struct leg){ leg.to, relay[i].to, i, srm_relay_entropy(leg.entropy, i),
-				       leg.hop_limit - 1 });
+	deliver(walker, leg->to);
 }
 
 static void walk_source_routed(struct walker *walker, const struct plan_copy *copy)
@@ -235,13 +221,13 @@ static void walk_copy(struct walker *walker, const struct plan_copy *copy, u32 i
 {
 	walker->copy = copy;
 	walker->copy_index = index;
+	walker->header = copy->header;
 	walker->cost.switch_entries += copy->entries;
 	walking = walker;
 	if (copy->to == NO_NODE)
 		walk_source_routed(walker, copy);
 	else
-		walk_leg(walker, (struct leg){ walker->source, copy->to, index, copy->entropy,
-					       copy->hop_limit });
+		copy_legs(walker->fabric, walker->source, copy, index, walk_leg, walker);
 	walking = NULL;
 }
 

@@ -36,11 +36,11 @@ int overlay_check(const struct sim *sim, struct error *err)
 {
 	u32 scheme = sim->encoding.scheme;
 
-	if (sim->baseline || (scheme != SRM_SCHEME_OVERLAY && scheme != SRM_SCHEME_UNICAST &&
+	if (sim->baseline || (!srm_scheme_relays(scheme) && scheme != SRM_SCHEME_UNICAST &&
 			      !sim->fabric->topo->routed))
-		return fail_usage(err,
-				  "report overlay cannot measure %s; give scheme overlay,unicast",
-				  sim_name(sim));
+		return fail_usage(
+			err, "report overlay cannot measure %s; give scheme split,overlay,unicast",
+			sim_name(sim));
 	return 0;
 }
 

@@ -119,6 +119,35 @@ static __always_inline void tag(struct __sk_buff *skb, __u32 priority, __u32 ten
 	skb->mark = tenant;
 }
 
+/*
+ * A real host's own veth has the uplink's address, so the kernel may pick it for what is no
+ * multicast: a broadcast from that address, or an answer by the device that the question came in by.
+ */
+static __always_inline int pass_to_uplink(struct __sk_buff *skb, const struct srm_host *host)
+{
+	const struct iphdr *ip = skb_at(skb, SRM_ETH_LEN, sizeof(*ip));
+	struct ethhdr eth = { .h_dest = { 0xff, 0xff, 0xff, 0xff, 0xff, 0xff } };
+
+	if (skb->protocol != bpf_htons(ETH_P_IP) || !ip || IN_MULTICAST(bpf_ntohl(ip->daddr)))
+		return TC_ACT_UNSPEC;
+	if (ip->daddr != ~0U)
+		return bpf_redirect_neigh(host->uplink_ifindex, NULL, 0, 0);
+	__builtin_memcpy(eth.h_source, host->uplink_mac, ETH_ALEN);
+	if (bpf_skb_store_bytes(skb, 0, &eth, 2 * ETH_ALEN, 0))
+		return refuse(host, SRM_DROP_NO_ROOM);
+	return bpf_redirect(host->uplink_ifindex, 0);
+}
+
+/* A veth clears a packet's priority, but leaves it its socket. */
+static __always_inline __u32 socket_priority(const struct __sk_buff *skb)
+{
+	struct bpf_sock *sk = skb->sk;
+
+	if (sk)
+		sk = bpf_sk_fullsock(sk);
+	return sk ? sk->priority : 0;
+}
+
 /* At ingress of the host's end of an endpoint's link. */
 SEC("tc")
 int srm_from_endpoint(struct __sk_buff *skb)
@@ -143,6 +172,8 @@ int srm_from_endpoint(struct __sk_buff *skb)
 
 	key.tenant = sender.tenant;
 	if (!is_group_traffic(skb, &key)) {
+		if (!sender.slot)
+			return pass_to_uplink(skb, host);
 		if (sender.broadcast)
 			carry_broadcast(skb, host, &sender);
 		return TC_ACT_UNSPEC;
@@ -152,7 +183,7 @@ int srm_from_endpoint(struct __sk_buff *skb)
 	else if (!sender.broadcast)
 		return refuse(host, SRM_DROP_FORGED);
 
-	tag(skb, SRM_PRIORITY_TENANT, key.tenant);
+	tag(skb, srm_tag(sender.slot ? 0 : socket_priority(skb)), key.tenant);
 	if (!sender.passes || is_broadcast_group(&key))
 		return bpf_redirect(host->entry_ifindex, 0);
 	if (bpf_clone_redirect(skb, host->entry_ifindex, 0))

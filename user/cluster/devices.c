@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <arpa/inet.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <ifaddrs.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "cluster/devices.h"
 #include "api/report.h"
+#include "netdev/apps.h"
+#include "netdev/multicast.h"
 #include "netdev/offload.h"
 #include "util/paths.h"
 
@@ -15,6 +15,8 @@
 #define ENTRY_IFNAME MACHINE_APP_IFNAME "k"
 #define MTU_MARGIN 100
 #define LAN_MTU 1500
+
+static const u8 fabric_mac[ETH_ALEN] = SRM_FABRIC_MAC;
 
 static int add_port(struct devices *devices, const char *name, struct error *err)
 {
@@ -116,42 +118,151 @@ static int restore_offloads(const char *fabric, const char *ifname, struct error
 	return result;
 }
 
+struct mending {
+	const struct machine_config *config;
+	struct devices *devices;
+	mend_handler_t tell; /* NULL at the start, when all is still to be made */
+	void *data;
+};
+
+static void tell(const struct mending *mending, const char *ifname, const char *what)
+{
+	char *text = xasprintf("%s %s", ifname, what);
+
+	if (mending->tell)
+		mending->tell(mending->data, text);
+	free(text);
+}
+
+/* A port that is away keeps its place. A NIC takes source-routed frames only if it is told to. */
+static int mend_port(const struct mending *mending, struct link *port, struct error *err)
+{
+	struct link now;
+
+	if (link_find(mending->devices->netns, port->name, &now, err) || !now.is_ethernet)
+		return fail(err, "%s is gone, and is taken up again when it returns", port->name);
+	if (now.ifindex != port->ifindex)
+		tell(mending, now.name, "was made anew");
+	else if (memcmp(now.mac, port->mac, ETH_ALEN) != 0)
+		tell(mending, now.name, "has a new address");
+	*port = now;
+	if (multicast_is_accepted(port, fabric_mac))
+		return 0;
+	if (multicast_accept(port, fabric_mac, true, err))
+		return -1;
+	if (multicast_is_accepted(port, fabric_mac))
+		tell(mending, port->name, "lacked our address in its multicast filter");
+	return 0;
+}
+
+static int set_flags(const struct mending *mending, struct link *link, u32 flags, struct error *err)
+{
+	if ((link->flags & flags) == flags)
+		return 0;
+	tell(mending, link->name, link->flags & IFF_UP ? "had lost a flag" : "was down");
+	return link_add_flags(mending->devices->netns, link, flags, err);
+}
+
+/* With no ARP, what is sent to a neighbour by this device comes to its far end, and is routed. */
+static int mend_applications(const struct mending *mending, struct error *err)
+{
+	struct apps_device app = { .netns = mending->devices->netns,
+				   .address = { .family = AF_INET, .length = 32 } };
+	const char *mended;
+	char *what;
+
+	inet_pton(AF_INET, mending->config->address, &app.address.address);
+	if (link_find(app.netns, MACHINE_APP_IFNAME, &app.link, err) ||
+	    apps_serve(&app, &mended, err))
+		return -1;
+	mending->devices->app_ifindex = app.link.ifindex;
+	if (mended) {
+		what = xasprintf("had the wrong %s", mended);
+		tell(mending, app.link.name, what);
+		free(what);
+	}
+	app.link.flags |= IFF_UP;
+	return set_flags(mending, &app.link, IFF_MULTICAST | IFF_NOARP, err);
+}
+
+/* The stub, or with a @lower device the macvlan on that. */
+static int mend_passage(const struct mending *mending, const char *name, u32 lower, u32 *ifindex,
+			struct error *err)
+{
+	int netns = mending->devices->netns;
+	u32 mtu = mending->config->mtu;
+	struct link link;
+
+	if (link_find(netns, name, &link, err)) {
+		tell(mending, lower ? name : MACHINE_APP_IFNAME, "was gone");
+		if ((lower ? link_add_stacked(name, lower, mtu, err) :
+			     link_add_pair(name, netns, mtu, err)) ||
+		    link_find(netns, name, &link, err))
+			return -1;
+	}
+	*ifindex = link.ifindex;
+	return set_flags(mending, &link, IFF_UP, err);
+}
+
+static int mend_host(const struct mending *mending, struct error *err)
+{
+	struct devices *devices = mending->devices;
+	struct link loopback;
+
+	if (link_find(devices->netns, "lo", &loopback, err) ||
+	    set_flags(mending, &loopback, IFF_UP, err))
+		return -1;
+	if (mending->config->direct) {
+		devices->app_ifindex = devices->port->ifindex;
+		devices->stub_ifindex = devices->entry_ifindex = loopback.ifindex;
+		return 0;
+	}
+	if (mend_passage(mending, STUB_IFNAME, 0, &devices->stub_ifindex, err) ||
+	    mend_applications(mending, err))
+		return -1;
+	/* What TC redirects skips the netfilter hook of that device, but not of one beneath it. */
+	if (mending->config->inserter == INSERTER_KMOD)
+		return mend_passage(mending, ENTRY_IFNAME, devices->stub_ifindex,
+				    &devices->entry_ifindex, err);
+	devices->entry_ifindex = devices->stub_ifindex;
+	return 0;
+}
+
+int devices_mend(const struct machine_config *config, struct devices *devices,
+		 mend_handler_t handler, void *data, struct error *err)
+{
+	struct mending mending = { config, devices, handler, data };
+	struct error later;
+	int result = 0;
+
+	for (u32 i = 0; i < devices->ports; i++)
+		result |= mend_port(&mending, &devices->port[i], result ? &later : err);
+	if (config->dev && devices->port)
+		result |= mend_host(&mending, result ? &later : err);
+	return result;
+}
+
 int devices_open(const char *fabric UNUSED, const struct machine_config *config,
 		 struct devices *devices, struct error *err)
 {
-	char address[INET_ADDRSTRLEN + sizeof("/32")];
-
-	if (find_ports(config, devices, err))
-		return -1;
-	if (!config->dev || !devices->port)
-		return 0;
-	if (config->direct) {
-		devices->app_ifindex = devices->port->ifindex;
-		devices->stub_ifindex = devices->entry_ifindex = SRM_LOOPBACK_IFINDEX;
-		return 0;
-	}
-	snprintf(address, sizeof(address), "%s/32", config->address);
-	if (link_add_pair(STUB_IFNAME, devices->netns, config->mtu, err) ||
-	    link_serve_applications(devices->netns, address, "", err))
-		return -1;
-	devices->app_ifindex = if_nametoindex(MACHINE_APP_IFNAME);
-	devices->stub_ifindex = if_nametoindex(STUB_IFNAME);
-	devices->entry_ifindex = devices->stub_ifindex;
-	if (config->inserter != INSERTER_KMOD)
-		return 0;
-
-	/* What TC redirects skips the netfilter hook of that device, but not of one beneath it. */
-	if (link_add_stacked(ENTRY_IFNAME, devices->stub_ifindex, config->mtu, err))
-		return -1;
-	devices->entry_ifindex = if_nametoindex(ENTRY_IFNAME);
-	return 0;
+	return find_ports(config, devices, err) ?: devices_mend(config, devices, NULL, NULL, err);
 }
 
 int devices_remove(const char *fabric, const struct machine_config *config, struct error *err)
 {
+	json_t *names = machine_ports(config), *name;
+	struct error ignored;
+	struct link port;
+	size_t i;
+
+	json_array_foreach(names, i, name) {
+		if (!link_find(own_netns(), json_string_value(name), &port, &ignored))
+			multicast_accept(&port, fabric_mac, false, &ignored);
+	}
+	json_decref(names);
 	if (!config->dev)
 		return 0;
-	if (devices_delete(STUB_IFNAME, err))
+	if (link_delete(own_netns(), STUB_IFNAME, err))
 		return -1;
 	return if_nametoindex(config->dev) ? restore_offloads(fabric, config->dev, err) : 0;
 }

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * A real machine's network devices. Its applications use one end of a veth, whose MTU leaves room
- * for our headers on the uplink; the other end is to them what a switch's port would be.
+ * for our headers on the uplink; the other end is to them what a switch's port would be. With
+ * `direct on` they use the uplink, and the loopback device plays that other end's part.
  */
 #ifndef SRMCAST_CLUSTER_DEVICES_H
 #define SRMCAST_CLUSTER_DEVICES_H
@@ -25,6 +26,12 @@ int devices_complete(struct machine_config *config, struct error *err);
 /* Find the ports, and make what is missing. */
 int devices_open(const char *fabric, const struct machine_config *config, struct devices *devices,
 		 struct error *err);
+/*
+ * Compare them with what they should be, put that right, and tell of it. Ifindexes may change. It
+ * fails with the first thing that it cannot put right, but does the rest.
+ */
+int devices_mend(const struct machine_config *config, struct devices *devices,
+		 mend_handler_t handler, void *data, struct error *err);
 /* Undo that. */
 int devices_remove(const char *fabric, const struct machine_config *config, struct error *err);
 

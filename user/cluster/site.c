@@ -33,6 +33,17 @@ static void make_topo(struct machine_site *own, const struct machine_config *con
 	}
 }
 
+static void place_devices(struct site *site, const struct devices *devices)
+{
+	site->node[0].app_ifindex = devices->app_ifindex;
+	site->node[0].hook_ifindex = devices->stub_ifindex;
+	site->node[0].entry_ifindex = devices->entry_ifindex;
+	for (u32 port = 0; port < devices->ports; port++) {
+		site->port[port].ifindex = devices->port[port].ifindex;
+		memcpy(site->port[port].mac, devices->port[port].mac, ETH_ALEN);
+	}
+}
+
 struct site *machine_site_new(const struct devices *devices, const struct machine_config *config)
 {
 	struct machine_site *own = xcalloc(1, sizeof(*own));
@@ -41,17 +52,20 @@ struct site *machine_site_new(const struct devices *devices, const struct machin
 	own->site = (struct site){
 		.topo = &own->topo, .node = own->node, .port = own->place, .machine = true
 	};
-	own->node[0] = (struct site_node){ .netns = devices->netns,
-					   .app_ifindex = devices->app_ifindex,
-					   .hook_ifindex = devices->stub_ifindex,
-					   .entry_ifindex = devices->entry_ifindex };
+	own->node[0].netns = devices->netns;
 	inet_pton(AF_INET, config->address, &own->node[0].ipv4);
 	own->node[1].netns = -1;
-	for (u32 port = 0; port < devices->ports; port++) {
-		own->place[port].ifindex = devices->port[port].ifindex;
-		memcpy(own->place[port].mac, devices->port[port].mac, ETH_ALEN);
-	}
+	place_devices(&own->site, devices);
 	return &own->site;
+}
+
+int machine_mend(struct site *site, struct devices *devices, const struct machine_config *config,
+		 mend_handler_t handler, void *data, struct error *err)
+{
+	int result = devices_mend(config, devices, handler, data, err);
+
+	place_devices(site, devices);
+	return result;
 }
 
 void machine_site_free(struct site *site)

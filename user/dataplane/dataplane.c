@@ -73,6 +73,7 @@ struct dataplane *dataplane_open(const struct site *site, const struct fabric *f
 		entries_new(bpf_map__fd(dataplane->skeleton->maps.srm_entries_1),
 			    grace_ms(site->topo, config), &dataplane->inherited_tree_id);
 	dataplane->resending = xcalloc(site->topo->hosts, sizeof(*dataplane->resending));
+	placement_note(dataplane);
 	if (peers_init(dataplane, err) || hosts_init(dataplane, err)) {
 		dataplane_close(dataplane);
 		return NULL;

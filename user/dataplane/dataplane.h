@@ -62,6 +62,16 @@ int dataplane_detach(struct dataplane *dataplane, struct error *err);
 int dataplane_set_fabric(struct dataplane *dataplane, const struct fabric *fabric, u32 node,
 			 struct error *err);
 
+typedef void (*mend_handler_t)(void *data, const char *what);
+
+/*
+ * Put back whichever of our programs and hooks a node has lost, and tell of each. On a real machine,
+ * follow the ifindexes and addresses that the site has now. It fails with the first thing that it
+ * cannot put right, such as another's filter that runs before ours, but does all the rest.
+ */
+int dataplane_mend(struct dataplane *dataplane, u32 node, mend_handler_t handler, void *data,
+		   struct error *err);
+
 /* The inserter in use. @why gets the reason if the module was passed over, and else NULL. */
 u32 dataplane_inserter(const struct dataplane *dataplane, const char **why);
 

@@ -29,6 +29,13 @@ static u32 entry_ifindex(const struct dataplane *dataplane, u32 host)
 	return dataplane->config.inserter == INSERTER_KMOD ? node->app_ifindex : node->hook_ifindex;
 }
 
+u32 host_hook(const struct dataplane *dataplane, u32 host)
+{
+	if (dataplane->host[host] && moves_hook(dataplane, host))
+		return SRM_LOOPBACK_IFINDEX;
+	return dataplane->site->node[host].hook_ifindex;
+}
+
 /* The far end of the applications' veth, if that is how their packets come; else 0. */
 static u32 stub_ifindex(const struct site_node *node)
 {
@@ -114,7 +121,7 @@ static int attach_host(struct dataplane *dataplane, u32 host, struct error *err)
 {
 	const struct site_node *node = &dataplane->site->node[host];
 	struct inserter *inserter = dataplane->inserter;
-	bool moved = dataplane->host[host] && moves_hook(dataplane, host);
+	bool moved = host_hook(dataplane, host) != node->hook_ifindex;
 	struct filter filter[HOST_FILTERS_MAX];
 	u32 count = host_filters(dataplane, host, filter);
 	int result = 0;

@@ -23,6 +23,8 @@ void hosts_close(struct dataplane *dataplane);
 
 /* A host's programs, loaded if need be, and attached if the dataplane has started. */
 struct host_programs *host_programs(struct dataplane *dataplane, u32 host, struct error *err);
+/* Where the inserter is. */
+u32 host_hook(const struct dataplane *dataplane, u32 host);
 /* Tell them of the host's devices, as the site has them now. */
 int host_describe(struct dataplane *dataplane, u32 host, struct error *err);
 

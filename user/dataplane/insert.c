@@ -189,6 +189,31 @@ static bool has_hook(struct inserter *inserter, u32 host, u32 ifindex)
 	return hooked;
 }
 
+/* In place: no packet got through by the old device anyway. */
+static int follow(struct inserter *inserter, u32 old_hook, const struct site_port *uplink,
+		  struct error *err)
+{
+	const struct srm_insert_bpf *skeleton = self(inserter)->skeleton;
+	int plans = bpf_map__fd(skeleton->maps.srm_plans);
+	u32 hook = self(inserter)->site->node[0].hook_ifindex;
+	struct srm_group_key key, *previous = NULL;
+
+	for (; uplink && !bpf_map_get_next_key(plans, previous, &key); previous = &key) {
+		for (u32 cell = current_cell(plans, &key); cell;) {
+			struct srm_copy *copy = arena_copy(self(inserter)->arena, cell);
+
+			copy->ifindex = uplink->ifindex;
+			if (copy->length)
+				memcpy(copy->bytes + ETH_ALEN, uplink->mac, ETH_ALEN);
+			cell = copy->next;
+		}
+	}
+	if (hook == old_hook)
+		return 0;
+	bpf_map_delete_elem(bpf_map__fd(skeleton->maps.srm_hooks), &old_hook);
+	return percpu_move(skeleton->maps.srm_inserted_1, old_hook, hook, err);
+}
+
 static int set_hooks(struct inserter *inserter, bool on, struct error *err)
 {
 	const struct site *site = self(inserter)->site;
@@ -328,6 +353,7 @@ struct inserter *bpf_inserter_open(const struct site *site, u32 plans, struct er
 					   .start = start,
 					   .hook = set_hook,
 					   .has_hook = has_hook,
+					   .follow = follow,
 					   .stats = read_stats,
 					   .traffic = read_traffic,
 					   .read_misses = read_misses,

@@ -57,6 +57,12 @@ struct inserter {
 	/* Hook one of a host's devices, or give it up. */
 	int (*hook)(struct inserter *inserter, u32 host, u32 ifindex, bool on, struct error *err);
 	bool (*has_hook)(struct inserter *inserter, u32 host, u32 ifindex);
+	/*
+	 * A real machine's devices have been replaced. Its hook was @old_hook, and may still be. Unless
+	 * @uplink is NULL, every copy is to leave by that.
+	 */
+	int (*follow)(struct inserter *inserter, u32 old_hook, const struct site_port *uplink,
+		      struct error *err);
 	int (*stats)(struct inserter *inserter, u32 host, struct inserter_stats *stats,
 		     struct error *err);
 	/* It goes on counting when a plan is replaced, and is 0 where there is none. */

@@ -29,6 +29,11 @@ struct dataplane {
 	/* On a real machine: of the topology that plans are numbered in. */
 	u32 self, nodes;
 	u32 *wire_id;
+	/* Its devices, as the maps have them. */
+	struct {
+		struct site_node node;
+		struct site_port port[SRM_PORTS_MAX];
+	} placement;
 
 	struct host_programs **host; /* by host; NULL where it has none */
 	struct resending *resending; /* by host */
@@ -50,6 +55,10 @@ int peers_init(struct dataplane *dataplane, struct error *err);
 /* Count an endpoint among its tenant's on that host, who all get the automatic groups. */
 int members_set_tenant(struct dataplane *dataplane, u32 host, const struct srm_endpoint *endpoint,
 		       bool member, struct error *err);
+
+/* On a real machine: remember the site's devices, and later make the maps follow their changes. */
+void placement_note(struct dataplane *dataplane);
+int placement_follow(struct dataplane *dataplane, struct error *err);
 
 void misses_close(struct dataplane *dataplane);
 

@@ -7,7 +7,7 @@
 #include <sys/random.h>
 #include <unistd.h>
 
-#include "dataplane/kmod_socket.h"
+#include "dataplane/kmod_move.h"
 #include "util/netns.h"
 
 #define READY_HOSTS 16
@@ -92,6 +92,14 @@ static bool kmod_has_hook(struct inserter *inserter, u32 host, u32 ifindex)
 
 	request->nlmsg_flags |= NLM_F_DUMP;
 	return !kmod_call(sock, request, seek_hook, &ifindex, &ignored) && !ifindex;
+}
+
+/* A hook goes with its device. */
+static int kmod_follow(struct inserter *inserter, u32 old_hook UNUSED,
+		       const struct site_port *uplink, struct error *err)
+{
+	return uplink ? kmod_move_plans(inserter, kmod_of(inserter)->host[0].calls, uplink, err) :
+			0;
 }
 
 static int hook_host(struct kmod_inserter *kmod, u32 host, struct error *err)
@@ -338,6 +346,7 @@ struct inserter *kmod_inserter_open(const struct site *site, struct error *err)
 		.start = kmod_start,
 		.hook = kmod_hook,
 		.has_hook = kmod_has_hook,
+		.follow = kmod_follow,
 		.stats = kmod_stats,
 		.traffic = kmod_traffic,
 		.read_misses = kmod_read_misses,

@@ -30,6 +30,19 @@ int percpu_add(const struct bpf_map *map, u32 ifindex, struct error *err)
 	return result;
 }
 
+int percpu_move(const struct bpf_map *map, u32 from, u32 to, struct error *err)
+{
+	void *values = xcalloc(MAX(libbpf_num_possible_cpus(), 1), bpf_map__value_size(map));
+	int result = 0;
+
+	if (!bpf_map_lookup_elem(bpf_map__fd(map), &from, values)) {
+		bpf_map_delete_elem(bpf_map__fd(map), &from);
+		result = map_set(map, &to, values, err);
+	}
+	free(values);
+	return result;
+}
+
 int map_set(const struct bpf_map *map, const void *key, const void *value, struct error *err)
 {
 	if (bpf_map_update_elem(bpf_map__fd(map), key, value, BPF_ANY))

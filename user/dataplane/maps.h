@@ -14,6 +14,9 @@ void index_by_ifindex(struct bpf_map *map, const struct site *site);
 /* After loading: give a per-CPU one its element, if it has none. */
 int percpu_add(const struct bpf_map *map, u32 ifindex, struct error *err);
 
+/* Give the element to another ifindex, if there is one. */
+int percpu_move(const struct bpf_map *map, u32 from, u32 to, struct error *err);
+
 int map_set(const struct bpf_map *map, const void *key, const void *value, struct error *err);
 
 /* Sum an element of a per-CPU array whose values are all u64. */

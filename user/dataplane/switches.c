@@ -7,8 +7,8 @@
 #define ENTRIES_SPARE 65536
 #define ENTRIES_MAX 16000000
 
-static int configure_ports(const struct srm_switch_bpf *skeleton, const struct site *site, u32 node,
-			   u64 rate, struct error *err)
+int switches_configure_ports(const struct srm_switch_bpf *skeleton, const struct site *site,
+			     u32 node, u64 rate, struct error *err)
 {
 	struct srm_port value = { .node = site_key(site, node),
 				  .ps_per_byte = rate ? 8000000000000 / rate : 0 };
@@ -75,7 +75,7 @@ static int configure(const struct srm_switch_bpf *skeleton, const struct site *s
 	for (u32 node = 0; node < site->topo->nodes; node++) {
 		if (!switches_cover(site, config, node))
 			continue;
-		if (configure_ports(skeleton, site, node, config->rate, err) ||
+		if (switches_configure_ports(skeleton, site, node, config->rate, err) ||
 		    (topo_forwards(site->topo, node) &&
 		     configure_switch(skeleton, site, node, fabric, err)))
 			return -1;

@@ -15,6 +15,9 @@
 struct srm_switch_bpf *switches_load(const struct site *site, const struct fabric *fabric,
 				     const struct dataplane_config *config, struct error *err);
 
+int switches_configure_ports(const struct srm_switch_bpf *skeleton, const struct site *site,
+			     u32 node, u64 rate, struct error *err);
+
 /* Whether the node gets our programs. */
 static inline bool switches_cover(const struct site *site, const struct dataplane_config *config,
 				  u32 node)

@@ -119,6 +119,22 @@ int link_find(int netns, const char *name, struct link *link, struct error *err)
 	return 0;
 }
 
+int link_add_flags(int netns, const struct link *link, u32 flags, struct error *err)
+{
+	struct ifinfomsg header = { .ifi_index = link->ifindex,
+				    .ifi_flags = flags,
+				    .ifi_change = flags };
+	struct rtnl rtnl;
+	int result;
+
+	if (rtnl_open(&rtnl, netns, err))
+		return -1;
+	rtnl_begin(&rtnl, RTM_SETLINK, 0, &header, sizeof(header));
+	result = rtnl_send(&rtnl, NULL, NULL, "set a link's flags", err);
+	rtnl_close(&rtnl);
+	return result;
+}
+
 int link_delete(int netns, const char *name, struct error *err)
 {
 	struct error absent;

@@ -38,6 +38,8 @@ int namespace_sysctl(int netns, const char *name, const char *value, struct erro
 /* A callback of rtnl_send(), for one struct link. */
 int link_read(const struct nlmsghdr *message, void *data);
 int link_find(int netns, const char *name, struct link *link, struct error *err);
+/* Set these of IFF_UP and the like. */
+int link_add_flags(int netns, const struct link *link, u32 flags, struct error *err);
 /* One that is not there is no error. */
 int link_delete(int netns, const char *name, struct error *err);
 /* The same, in this namespace. */

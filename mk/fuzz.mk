@@ -12,14 +12,15 @@ FUZZ_WRAP_heartbeat := recvfrom
 FUZZ_WRAP_control := server_start
 FUZZ_WRAP_saved := json_load_file
 FUZZ_WRAP_etcd := clock_gettime
-FUZZ_WRAP_cluster := clock_gettime getrandom recvfrom dataplane_open dataplane_close hold_start \
-	listener_start
+FUZZ_WRAP_cluster := clock_gettime getrandom recvfrom dataplane_open dataplane_close edge_start \
+	edge_endpoint_state
 # These do nothing, and return 0.
-FUZZ_MUTE_cluster := bpf_map_update_elem devices_remove endpoints_remove hold_release hold_stop listener_ask \
-	listener_restore listener_stop loop_watch loop_timer_set flow_start \
+FUZZ_MUTE_cluster := bpf_map_update_elem devices_remove loop_watch loop_timer_set flow_start \
+	$(addprefix edge_,stop remove restore take_over listen release set_endpoints \
+	check_endpoint) \
 	$(addprefix dataplane_,set_fabric set_peer set_plan hold_entries retire_entries \
-	start detach collect remove_plan set_listener recall_listeners trace \
-	read_trace plan_traffic member_traffic host_stats port_stats add_endpoint remove_endpoint release_device)
+	start detach collect remove_plan trace \
+	read_trace plan_traffic member_traffic host_stats port_stats)
 FUZZ_MUTE_etcd := loop_timer_seen
 
 .PHONY: fuzzers fuzz $(FUZZ_NAMES:%=fuzz-%)

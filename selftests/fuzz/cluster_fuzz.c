@@ -98,17 +98,20 @@ void __wrap_dataplane_close(struct dataplane *dataplane)
 	free(dataplane);
 }
 
-void *__wrap_hold_start(void), *__wrap_listener_start(void);
+void *__wrap_edge_start(void);
 int __wrap_recvfrom(void);
 
-void *__wrap_hold_start(void)
+void *__wrap_edge_start(void)
 {
 	return &self;
 }
 
-void *__wrap_listener_start(void)
+typeof(edge_endpoint_state) __wrap_edge_endpoint_state;
+
+struct endpoint_state __wrap_edge_endpoint_state(const struct edge *edge UNUSED, u32 host UNUSED,
+						 const struct endpoint *endpoint UNUSED)
 {
-	return &self;
+	return (struct endpoint_state){ .error = "there is no kernel" };
 }
 
 int __wrap_recvfrom(void)

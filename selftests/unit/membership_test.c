@@ -350,6 +350,7 @@ static void automatic_groups_leave_no_state(void **state UNUSED)
 {
 	start(querier_config_default);
 	hear(false, "16000000 e0000001");
+	hear(false, "16000000 e00000fb");
 	hear(true, "83000000 00000000 ff0200000000000000000001ff001234");
 	hear(true, "83000000 00000000 ff020000000000000000000000000002");
 	hear(true, "83000000 00000000 ff0200000000000000000000000000fb");

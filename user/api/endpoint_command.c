@@ -33,15 +33,18 @@ static const struct keyword which_keywords[] = {
 	{ "netns", "NAME",
 	  "a namespace of `ip netns`, which gets the interface " MACHINE_APP_IFNAME,
 	  keyword_key_name, ENDPOINT(name[ENDPOINT_NETNS]) },
-	{ "host", "NAME", "where it is (this machine)", keyword_key_name, ENDPOINT(host) },
+	{ "bridge", "IFNAME", "every port that a bridge has, now and later", keyword_key_name,
+	  ENDPOINT(name[ENDPOINT_BRIDGE]), 0, IFNAMSIZ - 1 },
+	{ "host", "NAME", "where it is; a lab needs it (this machine)", keyword_key_name,
+	  ENDPOINT(host) },
 	{},
 };
 
 static const struct keyword add_keywords[] = {
 	{ "tenant", "T", "whose it is; 0 is that of the hosts' own applications", keyword_u32,
 	  ENDPOINT(tenant), 0, SRM_TENANT_MAX, true },
-	{ "address", "A/N", "the IPv4 address of a namespace's interface", parse_prefix,
-	  ENDPOINT(address), AF_INET },
+	{ "address", "A/N", "the IPv4 address of a namespace's interface (the namespace's own)",
+	  parse_prefix, ENDPOINT(address), AF_INET },
 	{ "address6", "A/N", "its IPv6 address", parse_prefix, ENDPOINT(address6), AF_INET6 },
 	{ "broadcast", "off|on", "carry its broadcasts too: ARP, DHCP (off)", keyword_choice,
 	  ENDPOINT(broadcast) },
@@ -50,9 +53,9 @@ static const struct keyword add_keywords[] = {
 
 void endpoint_command_help(FILE *out)
 {
-	fputs("Usage: mcastctl endpoint add dev IFNAME tenant T [broadcast on] [host NAME]\n"
+	fputs("Usage: mcastctl endpoint add dev|bridge IFNAME tenant T [broadcast on] [host NAME]\n"
 	      "       mcastctl endpoint add netns NAME tenant T [address A/N] [address6 A/N] ...\n"
-	      "       mcastctl endpoint del dev IFNAME|netns NAME [host NAME]\n"
+	      "       mcastctl endpoint del dev|bridge|netns NAME [host NAME]\n"
 	      "       mcastctl endpoint show\n\n",
 	      out);
 	keywords_help(out, which_keywords);
@@ -74,7 +77,7 @@ static int take_words(const struct words *words, struct endpoint_command *comman
 		names += words->name[kind] &&
 			 endpoint_set_key(endpoint, endpoint_kind_name(kind), words->name[kind]);
 	if (names != 1)
-		return fail_usage(err, "give either dev IFNAME or netns NAME");
+		return fail_usage(err, "give either dev IFNAME or netns NAME or bridge IFNAME");
 	if (endpoint->kind != ENDPOINT_NETNS && (words->address.family || words->address6.family))
 		return fail_usage(err, "only a netns takes an address; set it in the container");
 	return 0;

@@ -10,18 +10,18 @@ static void close_dataplane(struct cluster *cluster)
 
 	prober_free(cluster->model.prober);
 	cluster->model.prober = NULL;
-	if (cluster->hold)
-		hold_stop(cluster->hold);
+	if (cluster->edge)
+		edge_stop(cluster->edge);
 	if (cluster->dataplane)
 		dataplane_close(cluster->dataplane);
 	machine_site_free(cluster->site);
-	cluster->hold = NULL;
+	cluster->edge = NULL;
 	cluster->dataplane = NULL;
 	cluster->site = NULL;
 	cluster->view = NULL;
 	TAILQ_FOREACH(channel, &cluster->model.channels, all) {
 		routes_forget(channel);
-		channel->listening = (struct slots){};
+		channel->listening = EDGE_NONE;
 	}
 }
 
@@ -31,7 +31,7 @@ static int open_dataplane(struct cluster *cluster, struct error *err)
 
 	cluster->site = machine_site_new(&cluster->devices, &cluster->config);
 	cluster->dataplane = dataplane_open(cluster->site, NULL, &config, err);
-	return cluster->dataplane ? 0 : -1;
+	return cluster->dataplane ? endpoints_start(cluster, err) : -1;
 }
 
 /* Hosts change their numbers, so each is a peer under a spare one meanwhile. */
@@ -55,36 +55,17 @@ static int enter_view(struct cluster *cluster, struct view *view, struct error *
 	return 0;
 }
 
-/* A join takes effect before it is stored, and long before if the store is out of reach. */
-static void recall_listener(void *data, u32 host UNUSED, const struct group_id *group, u32 ifindex)
-{
-	struct cluster *cluster = data;
-	struct channel *channel = channel_get(&cluster->model, group);
-
-	if (channel_static(&cluster->model, channel) || group_is_implied(group, true))
-		return;
-	for (u32 slot = 0; slot < SRM_ENDPOINTS_MAX; slot++) {
-		if (slot ? ifindex && cluster->endpoint[slot].config.ifindex == ifindex : !ifindex)
-			endpoints_set_joined(channel, slot, true);
-	}
-}
-
 /* What an earlier daemon had learned. The queriers find out what is still so. */
 static void recall(struct cluster *cluster)
 {
 	struct channel *channel;
-	json_t *slot;
-	size_t i;
 
-	dataplane_recall_listeners(cluster->dataplane, recall_listener, cluster);
 	TAILQ_FOREACH(channel, &cluster->model.channels, all) {
 		const json_t *use = json_object_get(channel->uses, cluster->config.name);
 
-		json_array_foreach(json_object_get(use, "slots"), i, slot) {
-			if ((u64)json_integer_value(slot) < SRM_ENDPOINTS_MAX)
-				endpoints_set_joined(channel, json_integer_value(slot), true);
-		}
-		if (flag_at(use, "sends"))
+		if (channel->joined || json_array_size(json_object_get(use, "slots")))
+			endpoints_restore(cluster, channel);
+		if (flag_at(use, "sends") && !channel->sends)
 			senders_add(channel);
 	}
 }
@@ -96,28 +77,22 @@ static int replace_dataplane(struct cluster *cluster, struct view *view, struct 
 
 	if (cluster->dataplane)
 		return enter_view(cluster, view, err);
-	if (open_dataplane(cluster, err) || enter_view(cluster, view, err) ||
-	    endpoints_refill(cluster, err))
+	if (open_dataplane(cluster, err) || enter_view(cluster, view, err))
 		return -1;
 	endpoints_step(cluster);
-	if (!cluster->recalled)
-		recall(cluster);
-	cluster->recalled = true;
-	TAILQ_FOREACH(channel, &cluster->model.channels, all)
-		endpoints_restore(cluster, channel);
+	recall(cluster);
 	TAILQ_FOREACH(channel, &cluster->model.channels, all) {
 		if (routes_apply(cluster, channel, true, err) ||
 		    endpoints_apply(cluster, channel, err))
 			return -1;
 	}
-	if (dataplane_start(cluster->dataplane, err) || flow_start(cluster, err))
-		return -1;
+	edge_take_over(cluster->edge);
+	TAILQ_FOREACH(channel, &cluster->model.channels, all) {
+		if (endpoints_apply(cluster, channel, err))
+			return -1;
+	}
 	model_queue_all(&cluster->model, AGENT);
-	if (!cluster->config.dev)
-		return 0;
-	cluster->hold =
-		hold_start(cluster->api->loop, cluster->dataplane, 1, senders_ask, cluster, err);
-	return cluster->hold ? 0 : -1;
+	return dataplane_start(cluster->dataplane, err) ?: flow_start(cluster, err);
 }
 
 static void complain(struct cluster *cluster, const struct error *err)
@@ -147,10 +122,8 @@ static void publish_use(const struct cluster *cluster, const struct channel *cha
 {
 	json_t *slots = json_array(), *record = NULL;
 
-	for (u32 slot = 0; slot < SRM_ENDPOINTS_MAX; slot++) {
-		if (slots_has(&channel->joined, slot))
-			json_array_append_new(slots, json_integer(slot));
-	}
+	if (channel->joined)
+		json_array_append_new(slots, json_integer(0));
 	if (channel->sends || json_array_size(slots))
 		record = json_pack("{sO sb}", "slots", slots, "sends", channel->sends);
 	json_decref(slots);
@@ -160,8 +133,7 @@ static void publish_use(const struct cluster *cluster, const struct channel *cha
 static bool is_void(const struct model *model, const struct channel *channel)
 {
 	return !channel->routes && !json_object_size(channel->uses) && !channel->sends &&
-	       !slots_any(&channel->joined) && !slots_any(&channel->listening) &&
-	       !channel_static(model, channel);
+	       !channel->joined && !channel->listening && !channel_static(model, channel);
 }
 
 static int apply(struct cluster *cluster, struct channel *channel, struct error *err)
@@ -211,36 +183,20 @@ void agent_keep_house(struct cluster *cluster)
 	if (!cluster->dataplane)
 		return;
 	dataplane_collect(cluster->dataplane);
-	endpoints_step(cluster);
 	senders_expire(cluster);
-}
-
-/* With the store unread, any device may be an endpoint. */
-static void release_devices(struct dataplane *dataplane)
-{
-	struct if_nameindex *all = if_nameindex();
-
-	for (const struct if_nameindex *device = all; device && device->if_index; device++)
-		dataplane_release_device(dataplane, 0, device->if_index);
-	if (all)
-		if_freenameindex(all);
 }
 
 int agent_remove(struct cluster *cluster, struct error *err)
 {
-	if (!cluster->dataplane) {
-		if (open_dataplane(cluster, err))
-			return -1;
-		release_devices(cluster->dataplane);
-	}
+	struct edge *edge;
+
+	if (!cluster->dataplane && open_dataplane(cluster, err))
+		return -1;
 	cluster->removed = true;
-	for (u32 slot = 0; slot < SRM_ENDPOINTS_MAX; slot++) {
-		if (cluster->endpoint[slot].listener)
-			listener_stop(cluster->endpoint[slot].listener);
-		cluster->endpoint[slot].listener = NULL;
-	}
-	if (dataplane_detach(cluster->dataplane, err))
+	edge = cluster->edge;
+	cluster->edge = NULL;
+	if ((edge && edge_remove(edge, err)) || dataplane_detach(cluster->dataplane, err))
 		return -1;
 	close_dataplane(cluster);
-	return endpoints_remove(err) ?: devices_remove(cluster->fabric, &cluster->config, err);
+	return devices_remove(cluster->fabric, &cluster->config, err);
 }

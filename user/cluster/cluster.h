@@ -10,19 +10,8 @@
 #include "cluster/model.h"
 #include "api/group_change.h"
 #include "edge/edge.h"
-#include "edge/listener.h"
 #include "api/api.h"
 #include "api/request.h"
-
-/* One slot of this machine. */
-struct slot {
-	struct cluster *cluster;
-	json_t *record;		       /* NULL if it is free, and in slot 0 */
-	char *name;		       /* dev/IFNAME or netns/NAME */
-	struct endpoint_config config; /* the ifindex is 0 while there is no device */
-	struct listener *listener;
-	struct error trouble;
-};
 
 struct cluster {
 	struct api *api;
@@ -38,11 +27,9 @@ struct cluster {
 	struct site *site;
 	u32 node;
 	struct dataplane *dataplane;
-	struct hold *hold;
+	struct edge *edge;
 	struct error trouble; /* of the last attempt to open it */
 	u64 retry_at;
-	bool recalled; /* what an earlier daemon had learned */
-	struct slot endpoint[SRM_ENDPOINTS_MAX];
 };
 
 /* cluster.c */
@@ -162,20 +149,15 @@ void senders_expire(struct cluster *cluster);
 
 /* endpoints.c */
 
-/* Follow the records, and devices that come and go. */
+int endpoints_start(struct cluster *cluster, struct error *err);
+/* Follow the records. */
 void endpoints_step(struct cluster *cluster);
-void endpoints_restore(struct cluster *cluster, const struct channel *channel);
-/* Put the endpoints that are at work into a new dataplane. */
-int endpoints_refill(struct cluster *cluster, struct error *err);
 u32 endpoints_decode(json_t *table, const char *host, struct endpoint **list);
-int endpoints_remove(struct error *err);
-void endpoints_set_joined(struct channel *channel, u32 slot, bool joined);
+void endpoints_restore(struct cluster *cluster, struct channel *channel);
 /* Set who gets the group here. */
 int endpoints_apply(struct cluster *cluster, struct channel *channel, struct error *err);
 /* Whether an endpoint's name in the store is one of @host's; if so, the rest of it. */
 const char *endpoint_of(const char *key, const char *host);
-/* Fail if this machine's endpoint could not work. */
-int endpoint_check(struct cluster *cluster, const char *name, struct error *err);
 
 /* flow.c */
 

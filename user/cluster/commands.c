@@ -113,8 +113,8 @@ static int add_endpoint(struct cluster *cluster, struct endpoint endpoint, const
 		return -1;
 	if (strcmp(text_at(model_host(&cluster->model, host), "role"), "host") != 0)
 		return fail(err, "%s is a switch; add the endpoint on a host", host);
-	if (strcmp(host, cluster->config.name) == 0 &&
-	    endpoint_check(cluster, endpoint_of(key, host), err))
+	if (strcmp(host, cluster->config.name) == 0 && cluster->edge &&
+	    edge_check_endpoint(cluster->edge, 0, &endpoint, err))
 		return -1;
 	change_set(draft.change, "endpoint", key, endpoint_record(&endpoint));
 	return 0;

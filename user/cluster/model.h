@@ -56,10 +56,6 @@ struct route {
 	struct plan local; /* while held: numbered as in the dataplane's view */
 };
 
-struct slots {
-	u64 word[SRM_ENDPOINTS_MAX / 64];
-};
-
 /* Who has yet to look at a change. */
 enum reader {
 	AGENT,
@@ -78,7 +74,8 @@ struct channel {
 	bool queued[READERS];
 
 	/* This machine's part. */
-	struct slots joined, listening;
+	bool joined;
+	u8 listening; /* enum edge_listening */
 	bool sends;
 	u64 packets_seen;
 	u64 in_force; /* a serial, or 0 */
@@ -140,21 +137,5 @@ void route_drop(struct channel *channel, u32 index);
 struct route *route_newest(const struct channel *channel, const char *source);
 /* Of those that are unpacked. It is in force, as a source deletes those that it has left behind. */
 struct route *route_oldest(const struct channel *channel, const char *source);
-
-static inline bool slots_has(const struct slots *slots, u32 slot)
-{
-	return slots->word[slot / 64] >> slot % 64 & 1;
-}
-
-static inline void slots_set(struct slots *slots, u32 slot, bool on)
-{
-	slots->word[slot / 64] &= ~(1ULL << slot % 64);
-	slots->word[slot / 64] |= (u64)on << slot % 64;
-}
-
-static inline bool slots_any(const struct slots *slots)
-{
-	return memcmp(slots, &(struct slots){}, sizeof(*slots)) != 0;
-}
 
 #endif

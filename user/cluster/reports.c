@@ -3,6 +3,7 @@
 #include <search.h>
 
 #include "cluster/cluster.h"
+#include "api/endpoint_json.h"
 #include "api/protocol.h"
 #include "api/report.h"
 
@@ -113,33 +114,33 @@ json_t *report_links(struct cluster *cluster, struct error *err)
 	return rows;
 }
 
-static json_t *export_endpoint(struct cluster *cluster UNUSED, const char *key, json_t *record)
+/* Only an endpoint's own host knows whether it works. */
+static json_t *endpoint_json(struct cluster *cluster, const char *key, json_t *record, bool shown)
 {
-	char *copy = xasprintf("%s", key), *name = copy;
-	const char *host = strsep(&name, "/"), *kind = strsep(&name, "/");
-	json_t *row = json_pack("{ss ss sO? sO? sO* sO*}", "host", host, kind ?: "dev", name ?: "",
-				"tenant", json_object_get(record, "tenant"), "broadcast",
-				json_object_get(record, "broadcast"), "address",
-				json_object_get(record, "address"), "address6",
-				json_object_get(record, "address6"));
+	char *host = xasprintf("%s", key), *name = host;
+	struct endpoint_state state = {};
+	struct endpoint endpoint;
+	json_t *row = NULL;
 
-	free(copy);
+	strsep(&name, "/");
+	shown &= strcmp(host, cluster->config.name) == 0;
+	if (name && endpoint_decode(name, record, &endpoint)) {
+		if (shown && cluster->edge)
+			state = edge_endpoint_state(cluster->edge, 0, &endpoint);
+		row = endpoint_row(host, &endpoint, shown ? &state : NULL);
+	}
+	free(host);
 	return row;
 }
 
-/* Only an endpoint's own host knows whether it works. */
+static json_t *export_endpoint(struct cluster *cluster, const char *key, json_t *record)
+{
+	return endpoint_json(cluster, key, record, false);
+}
+
 static json_t *report_endpoint(struct cluster *cluster, const char *key, json_t *record)
 {
-	const struct slot *endpoint =
-		&cluster->endpoint[number_at(record, "slot") % SRM_ENDPOINTS_MAX];
-	json_t *row = export_endpoint(cluster, key, record);
-
-	if (!endpoint_of(key, cluster->config.name))
-		return row;
-	json_object_set_new(row, "up", json_boolean(endpoint->listener));
-	if (endpoint->trouble.status)
-		json_object_set_new(row, "error", json_text(endpoint->trouble.text));
-	return row;
+	return endpoint_json(cluster, key, record, true);
 }
 
 json_t *report_endpoints(struct cluster *cluster, struct error *err)

@@ -128,8 +128,7 @@ static int use(struct cluster *cluster, struct channel *channel, const struct ro
 		plan_free(&plan);
 		if (result)
 			return -1;
-		if (cluster->hold)
-			hold_release(cluster->hold, &channel->id, 0);
+		edge_release(cluster->edge, &channel->id, 0);
 		if (route->serial != channel->in_force)
 			tell(cluster, channel, route);
 	}

@@ -90,7 +90,7 @@ struct listing {
 static void add_group(const void *node, VISIT visit, void *data)
 {
 	const struct channel *channel = *(struct channel *const *)node;
-	bool is_member = slots_any(&channel->listening);
+	bool is_member = channel->listening;
 	struct listing *listing = data;
 	const struct cluster *cluster = listing->cluster;
 	struct group_stats *stats = &listing->stats;

@@ -4,7 +4,7 @@
  *
  *	{"format": "srmcast-store", "version": 1,
  *	 "groups": [{"group", "tenant", "members", "sources", "encoding"}],
- *	 "endpoints": [{"host", "dev" or "netns", "tenant", "broadcast", "address", "address6"}]}
+ *	 "endpoints": [{"host", KIND, "tenant", "broadcast", "address", "address6"}]}
  *
  * An import sends the commands that make them as one request, so all take effect or none.
  */
@@ -212,21 +212,24 @@ static int read_group(struct script *script, size_t index, json_t *group, struct
 
 static int read_endpoint(struct script *script, size_t index, json_t *endpoint, struct error *err)
 {
-	const char *host, *dev = NULL, *netns = NULL, *address = NULL, *address6 = NULL;
+	const char *host, *dev = NULL, *netns = NULL, *bridge = NULL, *address = NULL,
+			  *address6 = NULL;
 	struct args *command;
 	json_int_t tenant;
 	int broadcast = 0;
 	json_error_t why;
 
-	if (json_unpack_ex(endpoint, &why, JSON_STRICT, "{ss s?s s?s sI s?b s?s s?s}", "host",
-			   &host, "dev", &dev, "netns", &netns, "tenant", &tenant, "broadcast",
-			   &broadcast, "address", &address, "address6", &address6))
+	if (json_unpack_ex(endpoint, &why, JSON_STRICT, "{ss s?s s?s s?s sI s?b s?s s?s}", "host",
+			   &host, "dev", &dev, "netns", &netns, "bridge", &bridge, "tenant",
+			   &tenant, "broadcast", &broadcast, "address", &address, "address6",
+			   &address6))
 		return blame("endpoint", index, endpoint, &why, err);
 	command = begin(script, "endpoint", index);
 	say(command, "endpoint", "add");
 	say(command, "host", host);
 	say(command, "dev", dev);
 	say(command, "netns", netns);
+	say(command, "bridge", bridge);
 	say(command, "address", address);
 	say(command, "address6", address6);
 	say(command, "broadcast", broadcast ? "on" : "off");

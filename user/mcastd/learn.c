@@ -167,8 +167,8 @@ static void change_member(struct daemon *daemon, struct group *group,
 	chores_add(daemon, group, CHORE_SAVE);
 }
 
-static void changed(void *data, const struct in6_addr *address, const struct source_filter *wanted,
-		    const char *reason)
+static void follow_member(void *data, const struct in6_addr *address,
+			  const struct source_filter *wanted, const char *reason)
 {
 	struct learner *learner = data;
 	struct daemon *daemon = learner->daemon;
@@ -197,6 +197,15 @@ static void changed(void *data, const struct in6_addr *address, const struct sou
 	learn_forget_if_unused(daemon, group);
 }
 
+static void changed(void *data, const struct membership_change *change)
+{
+	follow_member(data, change->group, &change->after, change->reason);
+}
+
+static void nothing(void *data UNUSED)
+{
+}
+
 void learn_again(struct daemon *daemon, const struct group_id *id)
 {
 	for (u32 host = 0; !id->tenant && host < daemon->topo->hosts; host++) {
@@ -206,7 +215,8 @@ void learn_again(struct daemon *daemon, const struct group_id *id)
 		if (learner->listener)
 			filter = listener_filter(learner->listener, &id->address);
 		if (filter_is_member(&filter))
-			changed(learner, &id->address, &filter, "it had joined the deleted group");
+			follow_member(learner, &id->address, &filter,
+				      "it had joined the deleted group");
 	}
 }
 
@@ -247,7 +257,7 @@ json_t *learn_report_host(struct daemon *daemon, u32 host)
 /* At the far end of the applications' link. A lab whose link was deleted runs on without it. */
 static int listen_to(struct learner *learner, struct error *err)
 {
-	static const struct listener_ops ops = { .changed = changed, .limited = limited };
+	static const struct listener_ops ops = { changed, nothing, limited, nothing };
 	const struct site *site = &learner->daemon->lab.site;
 	const struct topo_port *link = topo_port(site->topo, learner->host, 0);
 	bool stub = topo_forwards(site->topo, learner->host);
@@ -262,9 +272,10 @@ static int listen_to(struct learner *learner, struct error *err)
 	if (!ifindex)
 		return 0;
 	config.interval_s = daemon_autonomy(learner->daemon)->query_interval;
-	learner->listener = listener_start(learner->daemon->api->loop, netns, ifindex, &config,
-					   &ops, learner, err);
-	return learner->listener ? 0 : -1;
+	learner->listener = listener_new(learner->daemon->api->loop, &config, &ops, learner, err);
+	if (!learner->listener)
+		return -1;
+	return listener_bind(learner->listener, &(struct listener_link){ netns, ifindex }, err);
 }
 
 static void recall(void *data, struct group *group)

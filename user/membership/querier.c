@@ -42,14 +42,7 @@ struct querier {
 
 bool group_is_automatic(const struct in6_addr *group)
 {
-	static const u8 solicited[13] = { 0xff, 0x02, [11] = 1, 0xff }, zeros[13];
-	const u8 *byte = group->s6_addr;
-
-	if (IN6_IS_ADDR_V4MAPPED(group))
-		return group->s6_addr32[3] == htonl(INADDR_ALLHOSTS_GROUP);
-	if (memcmp(byte + 2, zeros, sizeof(zeros)) != 0)
-		return memcmp(byte, solicited, sizeof(solicited)) == 0;
-	return (byte[1] == 2 && byte[15] == 1) || ((byte[1] == 2 || byte[1] == 5) && byte[15] == 2);
+	return srm_group_is_automatic(group->s6_addr32);
 }
 
 bool group_is_implied(const struct group_id *group, bool broadcast)

@@ -14,8 +14,8 @@
 #include "util/group_id.h"
 
 /*
- * All-hosts, all-nodes, all-routers and solicited-node groups. A kernel joins them by itself, and
- * reports only some, so no state is kept of them: what is sent to one is for every host.
+ * 224.0.0.x (RFC 4541, 2.1.2), and the all-nodes, all-routers and solicited-node groups. Hosts need
+ * not report them, so no state is kept of them: what is sent to one is for every host.
  */
 bool group_is_automatic(const struct in6_addr *group);
 

@@ -95,16 +95,20 @@ int link_read(const struct nlmsghdr *message, void *data)
 	return MNL_CB_OK;
 }
 
-static int ask(int netns, u16 type, const char *name, struct link *link, const char *what,
-	       struct error *err)
+/* About the device with this @name, or with none this @ifindex. */
+static int ask(int netns, u16 type, const char *name, u32 ifindex, struct link *link,
+	       const char *what, struct error *err)
 {
-	struct ifinfomsg header = {};
+	struct ifinfomsg header = { .ifi_index = ifindex };
+	struct nlmsghdr *message;
 	struct rtnl rtnl;
 	int result;
 
 	if (rtnl_open(&rtnl, netns, err))
 		return -1;
-	mnl_attr_put_strz(rtnl_begin(&rtnl, type, 0, &header, sizeof(header)), IFLA_IFNAME, name);
+	message = rtnl_begin(&rtnl, type, 0, &header, sizeof(header));
+	if (name)
+		mnl_attr_put_strz(message, IFLA_IFNAME, name);
 	result = rtnl_send(&rtnl, link ? link_read : NULL, link, what, err);
 	rtnl_close(&rtnl);
 	return result;
@@ -113,7 +117,7 @@ static int ask(int netns, u16 type, const char *name, struct link *link, const c
 int link_find(int netns, const char *name, struct link *link, struct error *err)
 {
 	*link = (struct link){};
-	if (strlen(name) >= IFNAMSIZ || ask(netns, RTM_GETLINK, name, link, "find a link", err))
+	if (strlen(name) >= IFNAMSIZ || ask(netns, RTM_GETLINK, name, 0, link, "find a link", err))
 		return fail(err, "there is no interface \"%.64s\"; ip link lists those there are",
 			    name);
 	return 0;
@@ -135,12 +139,18 @@ int link_add_flags(int netns, const struct link *link, u32 flags, struct error *
 	return result;
 }
 
+int link_find_index(int netns, u32 ifindex, struct link *link, struct error *err)
+{
+	*link = (struct link){};
+	return ask(netns, RTM_GETLINK, NULL, ifindex, link, "find a link", err);
+}
+
 int link_delete(int netns, const char *name, struct error *err)
 {
 	struct error absent;
 	struct link link;
 
-	if (!ask(netns, RTM_DELLINK, name, NULL, "delete a link", err))
+	if (!ask(netns, RTM_DELLINK, name, 0, NULL, "delete a link", err))
 		return 0;
 	return link_find(netns, name, &link, &absent) ? 0 : -1;
 }

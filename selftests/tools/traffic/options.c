@@ -11,6 +11,7 @@
 static const char usage[] =
 	"Usage: traffic FABRIC [OPTION]... FLOW...\n"
 	"FLOW: group ADDRESS from HOST [to HOSTS] [maybe HOSTS] [not HOSTS]\n"
+	"  ADDRESS     a group, or a broadcast address\n"
 	"  to          these join, and must get each datagram once\n"
 	"  maybe       these join, and must get none twice\n"
 	"  not         these join, and must get nothing\n"

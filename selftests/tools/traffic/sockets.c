@@ -35,6 +35,11 @@ static bool is_ipv4(const struct flow *flow)
 	return flow->group.any.sa_family == AF_INET;
 }
 
+static bool is_broadcast(const struct flow *flow)
+{
+	return is_ipv4(flow) && !IN_MULTICAST(ntohl(flow->group.v4.sin_addr.s_addr));
+}
+
 static unsigned int find_device(const struct run *run)
 {
 	unsigned int ifindex = run->device ? if_nametoindex(run->device) : 0;
@@ -59,6 +64,10 @@ static int open_sending_socket(const struct run *run, const struct flow *flow)
 	struct ip_mreqn device = { .imr_ifindex = find_device(run) };
 	int fd = open_socket(flow);
 
+	if (is_broadcast(flow)) {
+		set_option(fd, SOL_SOCKET, SO_BROADCAST, 1);
+		set_option(fd, SOL_IP, IP_TTL, run->ttl ?: 1);
+	}
 	if (run->device && !is_ipv4(flow))
 		set_option(fd, SOL_IPV6, IPV6_MULTICAST_IF, device.imr_ifindex);
 	else if (run->device && setsockopt(fd, SOL_IP, IP_MULTICAST_IF, &device, sizeof(device)))
@@ -94,6 +103,8 @@ static int join(const struct run *run, int fd, const struct flow *flow)
 	struct group_req any = { one.gsr_interface, one.gsr_group };
 	int level = is_ipv4(flow) ? SOL_IP : SOL_IPV6;
 
+	if (is_broadcast(flow))
+		return 0;
 	if (run->ssm)
 		return setsockopt(fd, level, MCAST_JOIN_SOURCE_GROUP, &one, sizeof(one));
 	return setsockopt(fd, level, MCAST_JOIN_GROUP, &any, sizeof(any));

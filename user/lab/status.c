@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "lab/status.h"
 
-#include <linux/if.h>
 #include <linux/if_link.h>
 #include <linux/pkt_sched.h>
+
+#include "netdev/link.h"
 
 struct reading {
 	const struct site *site;
@@ -35,7 +36,7 @@ static int read_link(const struct nlmsghdr *message, void *data)
 	struct reading *reading = data;
 	struct node_status *status = reading->status;
 	int port = find_port(reading, link->ifi_index);
-	bool up = link->ifi_flags & IFF_RUNNING && link->ifi_flags & IFF_LOWER_UP;
+	bool up = link_has_carrier(link->ifi_flags);
 	struct rtnl_link_stats64 stats = {};
 
 	if ((u32)link->ifi_index == reading->site->node[reading->node].app_ifindex) {

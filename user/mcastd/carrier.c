@@ -1,23 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "mcastd/carrier.h"
 
-#include <errno.h>
-
 #include "mcastd/chores.h"
 #include "mcastd/job.h"
 #include "mcastd/learn.h"
 #include "mcastd/upkeep.h"
 #include "lab/routes.h"
-#include "lab/status.h"
+#include "netdev/carrier.h"
 #include "api/events.h"
 
 #define MEND_MS 200
-
-struct carrier {
-	struct watch watch;
-	u32 node;
-	struct srm_ports up; /* at this end */
-};
 
 static struct {
 	struct daemon *daemon;
@@ -33,15 +25,14 @@ struct change {
 	bool returned;
 };
 
-static int look(struct carrier *carrier, struct error *err)
+static u32 port_ifindex(struct carrier *carrier, u32 port)
 {
-	struct daemon *daemon = fabric.daemon;
-	struct node_status status;
+	return site_port(&fabric.daemon->lab.site, carrier - fabric.carrier, port)->ifindex;
+}
 
-	if (status_read(&daemon->lab.site, carrier->node, NULL, &status, err))
-		return -1;
-	carrier->up = status.up;
-	return dataplane_set_links(daemon->dataplane, carrier->node, &status.up, err);
+static int tell_dataplane(u32 node, struct error *err)
+{
+	return dataplane_set_links(fabric.daemon->dataplane, node, &fabric.carrier[node].up, err);
 }
 
 static void flip(u32 node, u32 port)
@@ -133,22 +124,19 @@ static void note_node(u32 node, struct change *change)
 		note_link(node, port, change);
 }
 
-/* The notifications only say that it is time to look, so none that is lost matters. */
-static void changed(struct watch *watch)
+static void seen(struct carrier *carrier, bool changed)
 {
-	struct carrier *carrier = container_of(watch, struct carrier, watch);
+	u32 node = carrier - fabric.carrier;
 	struct change change = {};
 	struct error err;
 
-	while (recv(watch->fd, NULL, 0, 0) >= 0 || errno == ENOBUFS)
-		;
-	if (look(carrier, &err))
+	if (changed && tell_dataplane(node, &err))
 		mend_later(&err);
-	note_node(carrier->node, &change);
+	note_node(node, &change);
 	if (!change.returned)
 		act(&change);
 	/* A device that was set down, if only between two looks, has lost its routes and neighbours. */
-	if (routes_install(fabric.routes, carrier->node, &err))
+	if (routes_install(fabric.routes, node, &err))
 		mend_later(&err);
 	if (change.returned)
 		act(&change);
@@ -168,14 +156,12 @@ static void mend(struct watch *watch)
 static int watch_node(u32 node, struct error *err)
 {
 	struct carrier *carrier = &fabric.carrier[node];
-	struct mnl_socket *socket =
-		rtnl_socket(fabric.daemon->lab.site.node[node].netns, RTMGRP_LINK, err);
 
-	if (!socket)
-		return -1;
-	*carrier = (struct carrier){ { mnl_socket_get_fd(socket), changed }, node };
-	return loop_watch(fabric.daemon->api->loop, &carrier->watch, EPOLLIN, err) ?:
-		       look(carrier, err);
+	*carrier = (struct carrier){ .netns = fabric.daemon->lab.site.node[node].netns,
+				     .ports = topo_degree(fabric.daemon->topo, node),
+				     .ifindex = port_ifindex,
+				     .seen = seen };
+	return carrier_start(carrier, fabric.daemon->api->loop, err) ?: tell_dataplane(node, err);
 }
 
 int carrier_watch(struct daemon *daemon, struct error *err)

@@ -12,6 +12,13 @@
 #include "util/paths.h"
 #include "util/prefix.h"
 
+#define LOWER_UP 0x10000 /* IFF_LOWER_UP, whose header cannot be included beside net/if.h */
+
+bool link_has_carrier(u32 flags)
+{
+	return flags & IFF_RUNNING && flags & LOWER_UP;
+}
+
 int own_netns(void)
 {
 	static int fd = -1;

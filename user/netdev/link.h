@@ -29,6 +29,8 @@ struct link {
 	char alias[LINK_ALIAS_SIZE];
 };
 
+bool link_has_carrier(u32 flags);
+
 /* The namespace of this process. Its descriptor stays open. */
 int own_netns(void);
 

@@ -136,6 +136,8 @@ least_capabilities() {
 	traffic warm-up group 239.1.1.2 from h2 to h3,h4
 	mc trace 239.1.1.1 timeout 10000
 	for i in "${!capabilities[@]}"; do
+		# switches_test.sh shows what this one is for.
+		[[ ${capabilities[i]} != CAP_DAC_OVERRIDE ]] || continue
 		not as_the_unit "${capabilities[@]:0:i}" "${capabilities[@]:i+1}"
 	done
 }

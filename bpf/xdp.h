@@ -156,17 +156,29 @@ static __always_inline void *find_devmap(const struct srm_switch *sw, const stru
 	return lookup(&srm_fanouts, sw->fanouts + fanout);
 }
 
+/* The ports that a decision took, which no longer include that of the arrival. */
+static __always_inline const struct srm_ports *outputs(struct srm_packet *packet)
+{
+	packet->taken.word[packet->in_port >> 6 & 1] &= ~(1ULL << (packet->in_port & 63));
+	return &packet->taken;
+}
+
+static __always_inline bool needs_tc(struct srm_packet *packet, const struct srm_switch *sw)
+{
+	const struct srm_ports *ports = outputs(packet);
+
+	return (ports->word[0] & sw->by_tc.word[0]) | (ports->word[1] & sw->by_tc.word[1]);
+}
+
 static __always_inline int xdp_send(struct xdp_md *ctx, struct work *work,
 				    const struct srm_switch *sw, struct srm_port_counters *counters)
 {
 	struct xdp_scan scan = { .work = work, .sw = sw };
 	struct srm_packet *packet = &work->packet;
-	struct srm_ports *ports = &packet->taken;
 	void *devmap;
 	bool ready;
 
-	ports->word[packet->in_port >> 6 & 1] &= ~(1ULL << (packet->in_port & 63));
-	devmap = find_devmap(sw, ports);
+	devmap = find_devmap(sw, outputs(packet));
 	ready = !(sw->dead.word[0] | sw->dead.word[1] | work->traced) && branches_alike(&scan);
 	if (!devmap || (ready && xdp_trim(ctx, work, packet->branch)) ||
 	    !add_note(ctx, work, ready)) {
@@ -189,6 +201,7 @@ int srm_xdp_forward(struct xdp_md *ctx)
 	const struct srm_switch *sw;
 	const struct srm_port *port;
 	struct work *work;
+	bool sound;
 	int reason;
 	__u64 len;
 
@@ -214,14 +227,20 @@ int srm_xdp_forward(struct xdp_md *ctx)
 		return XDP_PASS;
 	}
 
-	count_received(counters, 1, len);
 	sw = lookup(&srm_switches, port->node);
 	if (!sw)
 		return XDP_DROP;
-	if (reason == SRM_FORWARD) {
-		trace_arrival(bpf_xdp_load_bytes, ctx, work, port->node);
+	sound = reason == SRM_FORWARD;
+	if (sound)
 		reason = decide(bpf_xdp_load_bytes, ctx, work, &sw->node);
+	if (site.machine && reason == SRM_FORWARD && needs_tc(&work->packet, sw)) {
+		counters->to_tc++;
+		return XDP_PASS;
 	}
+
+	count_received(counters, 1, len);
+	if (sound)
+		trace_arrival(bpf_xdp_load_bytes, ctx, work, port->node);
 	if (reason == SRM_FORWARD)
 		return xdp_send(ctx, work, sw, counters);
 	frame_dropped(work, counters, reason);

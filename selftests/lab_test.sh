@@ -191,13 +191,6 @@ rebuilds_from_the_store() {
 	works
 }
 
-compile_bystander() {
-	require clang tc ip ping
-	[[ -e $TMP/bystander.o ]] ||
-		clang -target bpf -O2 -g -idirafter "/usr/include/$(uname -m)-linux-gnu" \
-			-c "$HERE/data/bystander.bpf.c" -o "$TMP/bystander.o"
-}
-
 # add_filter NODE DEVICE DIRECTION WORD...
 add_filter() {
 	on "$1" tc filter replace dev "$2" "$3" "${@:4}" bpf direct-action object "$TMP/bystander.o" section tc

@@ -271,6 +271,14 @@ daemon_start() {
 	mcastd -f "$FABRIC"
 }
 
+# Somebody else's programs, in $TMP/bystander.o.
+compile_bystander() {
+	require clang tc ip ping
+	[[ -e $TMP/bystander.o ]] ||
+		clang -target bpf -O2 -g -idirafter "/usr/include/$(uname -m)-linux-gnu" \
+			-c "$HERE/data/bystander.bpf.c" -o "$TMP/bystander.o"
+}
+
 # Events
 
 # From its return, $TMP/events gets each of the daemon's events as a line of JSON.

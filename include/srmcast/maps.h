@@ -140,6 +140,7 @@ struct srm_port_counters {
 /* By node, for those that forward. */
 struct srm_switch {
 	struct srm_ports dead;	/* links known to be down; only picks the counter */
+	struct srm_ports by_tc; /* of a real switch: those that XDP cannot send by */
 	struct srm_ports lower; /* the ports that are in every devmap */
 	__u32 fanouts;		/* the index of its first devmap */
 	__u32 pad;

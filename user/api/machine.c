@@ -72,6 +72,7 @@ const struct keyword machine_keywords[] = {
 	{ "native", "PREFIX,...", "those that stay with the LAN; the longest prefix wins",
 	  keyword_text, HOST(native) },
 	{ "inserter", "bpf|kmod", "what adds the header (bpf)", keyword_choice, HOST(inserter) },
+	{ "datapath", "tc|xdp", "where a switch forwards (tc)", keyword_choice, HOST(datapath) },
 	{ "etcd", "URL,...", "the members of a cluster's store (none: SQLite)", parse_urls,
 	  HOST(etcd) },
 	{ "ca", "FILE", "the authority that signed etcd's certificates", keyword_text, HOST(ca) },
@@ -100,6 +101,8 @@ int machine_config_parse(struct args *args, struct machine_config *config, struc
 		return fail_usage(err, "certificates are for etcd; add etcd URL,...");
 	if (config->direct && !config->dev)
 		return fail_usage(err, "a switch has no applications; leave direct out");
+	if (config->datapath == DATAPATH_XDP && config->dev)
+		return fail_usage(err, "datapath xdp is for a switch; leave it out");
 	if (!config->direct && (config->carry || config->native))
 		return fail_usage(err, "carry and native are for a direct host; add direct on");
 	return group_rules_parse(config->carry, config->native, &rules, err);
@@ -128,6 +131,8 @@ static json_t *format_words(const struct machine_config *config)
 			value = config->mtu ? json_sprintf("%u", config->mtu) : NULL;
 		else if (field == &config->direct)
 			value = config->direct ? json_string("on") : NULL;
+		else if (field == &config->datapath)
+			value = config->datapath == DATAPATH_XDP ? json_string("xdp") : NULL;
 		else if (field != &config->inserter && *(char *const *)field)
 			value = json_text(*(char *const *)field);
 		if (value) {

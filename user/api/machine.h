@@ -19,7 +19,8 @@ struct machine_config {
 	const char *lldp_socket;
 	u32 mtu; /* the applications' */
 	u32 inserter;
-	u32 direct; /* applications use dev itself */
+	u32 datapath; /* of a switch */
+	u32 direct;   /* applications use dev itself */
 	const char *carry, *native;
 };
 

@@ -77,7 +77,7 @@ void machine_site_free(struct site *site)
 
 struct dataplane_config machine_dataplane_config(const struct machine_config *config)
 {
-	return (struct dataplane_config){ .datapath = DATAPATH_TC,
+	return (struct dataplane_config){ .datapath = config->datapath,
 					  .inserter = config->inserter,
 					  .table_size = TABLE_SIZE_DEFAULT,
 					  .map_size = CLUSTER_MAP_SIZE,

@@ -20,6 +20,7 @@ static json_t *report_port(const struct cluster *cluster, u32 port,
 	report_number(row, "rx_bytes", counters->rx_bytes);
 	report_number(row, "tx_packets", counters->tx_packets);
 	report_number(row, "tx_bytes", counters->tx_bytes);
+	report_number(row, "to_tc", counters->to_tc);
 	json_object_set_new(row, "drops", report_drops(counters->drops));
 	return row;
 }

@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "dataplane/internal.h"
 
-#include <errno.h>
-
 #include "dataplane/frame.h"
 #include "dataplane/insert.h"
 #include "dataplane/kmod.h"
+#include "util/loop.h"
 
 #define GRACE_MS 2000
 #define QUEUE_MS 50
@@ -92,6 +91,8 @@ int dataplane_start(struct dataplane *dataplane, struct error *err)
 	if (ports_attach(&dataplane->attachment, err) ||
 	    dataplane->inserter->start(dataplane->inserter, err) || hosts_attach(dataplane, err))
 		return -1;
+	if (xdp_ports_check(dataplane, err))
+		return -1;
 	dataplane->started = true;
 	/* The earlier daemon's plans were in force until now. */
 	entries_postpone(dataplane->entries);
@@ -167,25 +168,25 @@ int dataplane_remove_plan(struct dataplane *dataplane, const struct group_id *gr
 int dataplane_set_links(struct dataplane *dataplane, u32 node, const struct srm_ports *up,
 			struct error *err)
 {
-	int map = bpf_map__fd(dataplane->skeleton->maps.srm_switches);
 	struct srm_switch value;
 
-	node = site_key(dataplane->site, node);
-	if (!bpf_map_lookup_elem(map, &node, &value)) {
-		/* Only ports that exist: the programs take a slower way unless the set is empty. */
-		value.dead = (struct srm_ports){};
-		for (u32 port = 0; port < value.node.ports; port++) {
-			if (!srm_ports_has(up, port))
-				srm_ports_add(&value.dead, port);
-		}
-		if (!bpf_map_update_elem(map, &node, &value, BPF_ANY))
-			return 0;
+	if (switch_read(dataplane->skeleton, node, &value, err))
+		return -1;
+	/* Only ports that exist: the programs take a slower way unless the set is empty. */
+	value.dead = (struct srm_ports){};
+	for (u32 port = 0; port < value.node.ports; port++) {
+		if (!srm_ports_has(up, port))
+			srm_ports_add(&value.dead, port);
 	}
-	return fail_errno(err, errno, "cannot mark a link");
+	return map_set(dataplane->skeleton->maps.srm_switches, &node, &value, err);
 }
 
 void dataplane_collect(struct dataplane *dataplane)
 {
+	struct error err;
+
+	if (dataplane->started && xdp_ports_check(dataplane, &err))
+		log_line("%s", err.text);
 	entries_collect(dataplane->entries);
 	if (dataplane->inserter->collect)
 		dataplane->inserter->collect(dataplane->inserter);

@@ -199,7 +199,7 @@ void dataplane_read_trace(struct dataplane *dataplane,
 int dataplane_set_links(struct dataplane *dataplane, u32 node, const struct srm_ports *up,
 			struct error *err);
 
-/* Free what has been retired for long enough. Call it about once a second. */
+/* Free what has been retired for long enough, and see where XDP can send. About once a second. */
 void dataplane_collect(struct dataplane *dataplane);
 
 /* Summed over the CPUs. */

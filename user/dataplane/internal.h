@@ -34,6 +34,7 @@ struct dataplane {
 		struct site_node node;
 		struct site_port port[SRM_PORTS_MAX];
 	} placement;
+	struct srm_ports foreign_xdp; /* the ports that have another's program */
 
 	struct host_programs **host; /* by host; NULL where it has none */
 	struct resending *resending; /* by host */
@@ -48,6 +49,9 @@ struct dataplane {
 u32 node_here(const struct dataplane *dataplane, u32 node);
 /* 0.0.0.0 if it has none. */
 struct in_addr node_address(const struct dataplane *dataplane, u32 node);
+
+/* Tell a real switch's XDP which ports it must leave to TC, and log what has changed. */
+int xdp_ports_check(struct dataplane *dataplane, struct error *err);
 
 /* Make a lab's hosts the peers. */
 int peers_init(struct dataplane *dataplane, struct error *err);

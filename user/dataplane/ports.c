@@ -48,6 +48,9 @@ static int attach_port(const struct attachment *to, u32 node, u32 ifindex, struc
 		if (filter_attach(&filter[i], err))
 			return -1;
 	}
+	/* An earlier daemon may have had another datapath. */
+	if (!xdp && to->site->machine)
+		detach_xdp(ifindex);
 	return xdp ? attach_xdp(ifindex, xdp, err) : 0;
 }
 

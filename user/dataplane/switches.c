@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "dataplane/switches.h"
 
+#include <errno.h>
+
 #include "dataplane/attach.h"
 #include "dataplane/entries.h"
 
@@ -41,9 +43,20 @@ static int configure_switch(const struct srm_switch_bpf *skeleton, const struct 
 
 	if (fabric)
 		value.node = *fabric->node[node];
+	/* A driver may say that it can send only once it has a program. */
+	if (site->machine)
+		value.by_tc = (struct srm_ports){ { ~0ULL, ~0ULL } };
 	for (u32 port = 0; port < value.node.ports; port++)
 		value.ifindex[port] = site_port(site, node, port)->ifindex;
 	return map_set(skeleton->maps.srm_switches, &node, &value, err);
+}
+
+int switch_read(const struct srm_switch_bpf *skeleton, u32 node, struct srm_switch *value,
+		struct error *err)
+{
+	if (bpf_map_lookup_elem(bpf_map__fd(skeleton->maps.srm_switches), &node, value))
+		return fail_errno(err, errno, "cannot read a switch's configuration");
+	return 0;
 }
 
 static int configure_distances(const struct srm_switch_bpf *skeleton, const struct site *site,

@@ -17,6 +17,8 @@ struct srm_switch_bpf *switches_load(const struct site *site, const struct fabri
 
 int switches_configure_ports(const struct srm_switch_bpf *skeleton, const struct site *site,
 			     u32 node, u64 rate, struct error *err);
+int switch_read(const struct srm_switch_bpf *skeleton, u32 node, struct srm_switch *value,
+		struct error *err);
 
 /* Whether the node gets our programs. */
 static inline bool switches_cover(const struct site *site, const struct dataplane_config *config,

@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A real machine's place in its cluster, which changes under the running programs. */
-#include <errno.h>
-
 #include "dataplane/internal.h"
 
 u32 node_here(const struct dataplane *dataplane, u32 node)
@@ -52,8 +50,8 @@ static int set_switch(const struct dataplane *dataplane, const struct fabric *fa
 	u32 key = 0;
 	bool moves;
 
-	if (bpf_map_lookup_elem(bpf_map__fd(skeleton->maps.srm_switches), &key, &value))
-		return fail_errno(err, errno, "cannot read the switch's configuration");
+	if (switch_read(skeleton, key, &value, err))
+		return -1;
 	moves = switches_use_xdp(&dataplane->config) &&
 		memcmp(&value.lower, &lower, sizeof(lower)) != 0;
 	value.lower = lower;

@@ -1,0 +1,217 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+# Real machines as switches.
+
+# shellcheck source=selftests/cluster_lib.sh
+source "$(dirname "$(realpath "$0")")/cluster_lib.sh"
+
+MEMBERS=10.9.1.2
+ETCD=https://10.9.1.2:2379
+
+# lldp MACHINE PORTS
+lldp() {
+	manual lldpd "$1" "PORTS=$2" "SOCKET=$TMP/lldp/$1"
+	wait_for at "$1" lldpcli -u "$TMP/lldp/$1" update
+}
+
+# Two switches, each with two hosts. The first is the router; a fifth host is enrolled last.
+cables() {
+	local n
+
+	require lldpd lldpcli
+	network_up
+	etcd_up
+	router_add s2
+	on router ip -batch - <<-EOF
+		link add trunk type veth peer name trunk netns $FABRIC-s2
+		address add 10.8.0.1/24 dev trunk
+		link set trunk up
+		route add 10.2.0.0/16 via 10.8.0.2
+	EOF
+	on s2 ip -batch - <<-EOF
+		address add 10.8.0.2/24 dev trunk
+		link set trunk up
+		route add default via 10.8.0.1
+	EOF
+	machine_add h1 10.1.1
+	machine_add h2 10.1.2
+	machine_add h3 10.2.3 s2
+	machine_add h4 10.2.4 s2
+	machine_add h5 10.2.5 s2
+	# lldpd gives up root before it uses its socket.
+	mkdir -p "$TMP/lldp"
+	chmod a+x "$TMP"
+	lldp router h1,h2,trunk
+	lldp s2 trunk,h3,h4,h5
+	for n in 1 2 3 4 5; do
+		lldp "h$n" eth0
+	done
+	# Or one that started before its neighbour listened would not be heard for another 30 s.
+	for n in router s2 h{1..5}; do
+		at "$n" lldpcli -u "$TMP/lldp/$n" configure lldp tx-interval 1
+		at "$n" lldpcli -u "$TMP/lldp/$n" configure lldp tx-hold 120
+		# lldpd starts paused, and a change of settings just then can leave it so.
+		at "$n" lldpcli -u "$TMP/lldp/$n" resume
+		at "$n" lldpcli -u "$TMP/lldp/$n" update
+	done
+	for n in 1 2 3 4; do
+		manual host "h$n"
+	done
+	# The kernel stops a port for a moment to give it this.
+	printf 'qdisc add dev %s clsact\n' h1 h2 trunk | on router tc -batch -
+	printf 'qdisc add dev %s clsact\n' trunk h3 h4 h5 | on s2 tc -batch -
+}
+
+switches() {
+	cables
+	mc group add 239.4.0.1 source h1 members h2-h4
+	stream_start group 239.4.0.1 from h1 to h2-h4
+	manual switch router PORTS=h1,h2,trunk ADDRESS=10.8.0.1 "SOCKET=$TMP/lldp/router"
+	manual switch s2 PORTS=trunk,h3,h4,h5 ADDRESS=10.8.0.2 "SOCKET=$TMP/lldp/s2"
+	wait_for holds 'map("\(.a):\(.a_ifname)-\(.b):\(.b_ifname)") == ["h1:eth0-router:h1",
+		"h2:eth0-router:h2", "h3:eth0-s2:h3", "h4:eth0-s2:h4", "router:trunk-s2:trunk"]' link show
+	wait_for settled 239.4.0.1 h2,h3,h4 '.copies == 1 and .links == 5'
+	# The port for h5 is free.
+	same "$(M=s2 mc draw 239.4.0.1 format dot | grep -c -e '->' -e _free)" 5 "the links that are drawn"
+	mc group set 239.4.0.1 scheme table
+	wait_for settled 239.4.0.1 h2,h3,h4 '.switch_entries == 2'
+	manual host h5
+	mc group join 239.4.0.1 h5
+	wait_for settled 239.4.0.1 h2,h3,h4,h5 '.copies == 1'
+	stream_stop
+	for scheme in nested bloom crt table overlay; do
+		mc group set 239.4.0.1 scheme "$scheme"
+		wait_for settled 239.4.0.1 h2,h3,h4,h5 ".scheme == \"$scheme\""
+		traffic size 100,1372 group 239.4.0.1 from h1 to rest
+		holds '([.steps[] | select(.delivered).node] | sort) == ["h2", "h3", "h4", "h5"] and
+			(.steps[0].routed or (.steps[] | select(.node == "s2") |
+				.from == "router" and .ifname == "trunk" and .ports == [1, 2, 3] and .rule != ""))' \
+			trace 239.4.0.1 timeout 10000
+	done
+	M=s2 refused 1 "is a switch" mc ping 239.4.0.1
+	M=s2 holds '.switches[0].received > 0 and .ports[0].peer == "router"' stats
+}
+check "Linux boxes become switches, cabled by LLDP, under traffic" switches
+
+# switch_add NAME PORTS ADDRESS [OPTION]...
+switch_add() {
+	M=$1 mc host add ports "$2" address "$3" name "$1" lldp-socket "$TMP/lldp/$1" \
+		etcd "$ETCD" ca ca.crt cert machine.crt key machine.key "${@:4}"
+}
+
+logged() {
+	grep -E "$2" "$TMP/net/$1.run/mc/log"
+}
+
+# The names and ids of the XDP programs on a machine's devices.
+xdp_programs() {
+	on "$1" ip -j -details link | jq -r '[.[].xdp.prog | select(.) | "\(.name):\(.id)"] | join(" ")'
+}
+
+# passed_on SWITCH: how many frames its XDP has left to TC.
+passed_on() {
+	M=$1 query '[.ports[].to_tc] | add' stats
+}
+
+# A veth leaves checksums unfinished, and XDP passes such frames on.
+on_xdp() {
+	local n
+
+	require ethtool clang
+	cables
+	for n in 1 2 3 4 5; do
+		on "h$n" ethtool -K eth0 gro on
+	done
+	on h1 ethtool -K mcast0 tx off
+	compile_bystander
+	on s2 tc filter add dev h3 ingress pref 1 bpf direct-action object "$TMP/bystander.o" section tc
+	on router ip link set h2 xdpdrv object "$TMP/bystander.o" section xdp.frags
+	refused 2 "for a switch" mc -f other host add dev eth0 datapath xdp
+	switch_add router h1,h2,trunk 10.8.0.1 datapath xdp
+	switch_add s2 trunk,h3,h4,h5 10.8.0.2 datapath xdp
+	mc group add 239.4.0.1 source h1 members h2-h4
+	wait_for settled 239.4.0.1 h2,h3,h4 '.copies == 1 and .links == 5'
+}
+
+# Returns once a few frames in a row get to the members with no help from TC.
+all_by_xdp() {
+	local before
+
+	before=$(passed_on router),$(passed_on s2) &&
+		traffic count 5 size 100,1372 group 239.4.0.1 from h1 to "$1" &&
+		same "$(passed_on router),$(passed_on s2)" "$before" "what went to TC"
+}
+
+xdp() {
+	local scheme programs before
+
+	on_xdp
+	for scheme in nested bloom crt table; do
+		mc group set 239.4.0.1 scheme "$scheme"
+		wait_for settled 239.4.0.1 h2,h3,h4 ".scheme == \"$scheme\""
+		wait_for all_by_xdp h2-h4
+		mc trace 239.4.0.1 timeout 10000
+	done
+
+	# Other people's programs still run, and what the one passes is forwarded.
+	logged router "h2 has another's XDP program, bystander_xdp"
+	traffic warm-up group 239.4.0.2 from h2 to h1,h4
+	on h1 ping -c 1 -W "$PATIENCE" 10.2.4.2
+	not on h2 ping -c 1 -W 0.05 10.1.1.2
+	not on h3 ping -c 1 -W 0.05 10.1.1.2
+
+	# A new host changes the topology, and a switch's devmaps, under the same programs.
+	programs=$(xdp_programs s2)
+	stream_start port 6000 group 239.4.0.1 from h1 to h2-h4
+	manual host h5
+	mc group join 239.4.0.1 h5
+	wait_for settled 239.4.0.1 h2,h3,h4,h5 '.copies == 1'
+	same "$(xdp_programs s2)" "$programs"
+	kill_in s2 mcastd
+	at s2 mcastd
+	stream_stop
+	wait_for all_by_xdp h2-h5
+
+	on h4 ethtool -K eth0 gro off
+	wait_for logged s2 "XDP cannot send by h4"
+	before=$(passed_on s2)
+	traffic count 5 group 239.4.0.1 from h1 to h2-h5
+	(($(passed_on s2) >= before + 5))
+
+	M=router mc host del
+	M=s2 mc host del
+	same "$(xdp_programs s2)" ""
+	same "$(xdp_programs router | cut -d : -f 1)" bystander_xdp
+	same "$(on s2 tc -j filter show dev h3 ingress | jq -c '[.[].options.prog.name | select(.)]')" \
+		'["bystander_tc"]'
+	wait_for traffic count 5 group 239.4.0.1 from h1 to h2-h5
+}
+check "switches forward by XDP where they can, beside others' programs, and leave nothing" xdp
+
+# as_the_unit MACHINE [CAPABILITY]: start its daemon again as systemd would, but without that one.
+as_the_unit() {
+	local set
+
+	set=$(sed -n "s/^CapabilityBoundingSet=//; T; s/ ${2:-none}//; s/CAP_/+/g; s/ /,/gp" \
+		"$(shipped contrib/mcastd@.service lib/systemd/system/mcastd@.service)")
+	kill_in "$1" mcastd
+	at "$1" setpriv --no-new-privs --clear-groups --inh-caps=-all --bounding-set="-all,${set,,}" mcastd
+}
+
+under_systemd() {
+	[[ $(stat -c %U "$(type -P lldpcli)") != root ]] || skip "lldpcli is root's here"
+	cables
+	switch_add s2 trunk,h3,h4,h5 10.8.0.2
+	switch_add router h1,h2,trunk 10.8.0.1
+	wait_for holds 'length == 5' link show
+	as_the_unit s2 CAP_DAC_OVERRIDE
+	wait_for logged s2 lldpcli
+	# Only the switch's own lldpcli can tell that a host has a new address.
+	as_the_unit s2
+	on h5 ip link set eth0 address 02:00:00:00:05:05
+	manual host h5
+	wait_for holds 'any(.a == "h5" and .b == "s2")' link show
+}
+check "a switch under the systemd unit can ask lldpd" under_systemd
+
+run_checks

@@ -25,7 +25,7 @@ struct levels levels_new(struct encoder *encoder, const struct levels *like)
 }
 
 /* How the hosts of one row that need a parent from outside change with @count more on @level. */
-static int row_change(const int *row, int degree, u32 level, int count)
+static inline int row_change(const int *row, int degree, u32 level, int count)
 {
 	int here = level ? row[level] - degree * row[level - 1] : -INT_MAX / 2;
 	int below = row[level + 1] - degree * row[level];
@@ -33,7 +33,7 @@ static int row_change(const int *row, int degree, u32 level, int count)
 	return MAX(here + count, 0) - MAX(here, 0) + MAX(below - degree * count, 0) - MAX(below, 0);
 }
 
-static int row_add(int *row, int degree, u32 level, int count)
+static inline int row_add(int *row, int degree, u32 level, int count)
 {
 	int change = row_change(row, degree, level, count);
 
@@ -88,17 +88,20 @@ static int row_move_change(int *row, int degree, u32 from, u32 to)
 /* The rack other than @except in which this move costs least, or NO_NODE. */
 static u32 best_mover(struct levels *levels, u32 from, u32 to, u32 except)
 {
-	int degree = (int)levels->degree, least = INT_MAX;
-	u32 best = NO_NODE;
+	int degree = (int)levels->degree, least = INT_MAX, pod_change = 0;
+	u32 best = NO_NODE, pod = NO_NODE;
 
 	for (u32 rack = 0; rack < levels->racks; rack++) {
 		int change;
 
 		if (!levels->count[rack][from] || rack == except)
 			continue;
-		change = row_move_change(levels->count[rack], degree, from, to) +
-			 row_move_change(levels->count[levels->racks + levels->pod[rack]], degree,
-					 from, to);
+		if (levels->pod[rack] != pod) {
+			pod = levels->pod[rack];
+			pod_change = row_move_change(levels->count[levels->racks + pod], degree,
+						     from, to);
+		}
+		change = row_move_change(levels->count[rack], degree, from, to) + pod_change;
 		if (change < least) {
 			least = change;
 			best = rack;

@@ -35,6 +35,13 @@ void split_measure(struct encoder *encoder, const struct split_member *member, u
 bool split_add_copy(struct encoder *encoder, const struct split_member *member, u32 count);
 
 /*
+ * Make a tree of members in this order, by giving them levels from 1 to @depth, which must hold
+ * them. Its marks take about @bits at most.
+ */
+void split_seat(struct encoder *encoder, struct split_member *member, u32 count, u32 depth,
+		u32 bits);
+
+/*
  * Add copies, no more than @most, whose trees have the members in order of id. That takes the
  * fewest bits. Returns false, and adds none, if they are not enough.
  */

@@ -5,6 +5,7 @@
 
 #include "listeners.h"
 #include "relay.h"
+#include "resize.h"
 
 /* Make a frame with @length of the scheme's bytes a plain one. Returns it, or NULL. */
 static __always_inline struct ethhdr *strip(struct __sk_buff *skb, __u32 length, int version)
@@ -18,7 +19,7 @@ static __always_inline struct ethhdr *strip(struct __sk_buff *skb, __u32 length,
 			return NULL;
 		excess += sizeof(struct ipv6hdr) - sizeof(struct iphdr);
 	}
-	if (bpf_skb_adjust_room(skb, -excess, BPF_ADJ_ROOM_MAC, 0))
+	if (resize(skb, -excess, 0))
 		return NULL;
 	eth = frame_at(skb, 0, sizeof(*eth));
 	if (eth && version == 6)

@@ -112,8 +112,7 @@ static __noinline int tc_rewrite(struct __sk_buff *skb, struct work *work, __u32
 	bool in_place = length <= work->length && offset + length == work->offset + work->length;
 
 	if (length != work->length) {
-		if (bpf_skb_adjust_room(skb, length - work->length, BPF_ADJ_ROOM_MAC,
-					BPF_F_ADJ_ROOM_FIXED_GSO))
+		if (resize(skb, length - work->length, BPF_F_ADJ_ROOM_FIXED_GSO))
 			return SRM_DROP_NO_ROOM;
 		work->length = length;
 		work->written = false;

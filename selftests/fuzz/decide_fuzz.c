@@ -4,7 +4,7 @@
 
 #define srm_entry given_entry /* in place of the walk's */
 #include "decide/decide.h"
-#include "decide/overlay.h"
+#include "decide/split.h"
 #include "scheme/describe.h"
 
 /* The scheme's bytes follow. */
@@ -74,6 +74,45 @@ static void check_branches(const struct srm_packet *packet, const struct srm_nod
 	}
 }
 
+static int split(struct srm_packet *packet, const u8 *header, size_t length, u8 stale)
+{
+	memset(packet, stale, sizeof(*packet));
+	memcpy(packet->bytes, header, length);
+	packet->length = length;
+	packet->hop_limit = input.hop_limit;
+	return srm_decide_split(packet);
+}
+
+/* The copies' receivers and shares are the host's own share, cut up. */
+static void check_split(const u8 *header, size_t length)
+{
+	static struct srm_packet first, second;
+	int reason = split(&first, header, length, 0);
+	struct srm_split_code code;
+	struct srm_share own;
+	u32 named = 0;
+
+	check(reason == split(&second, header, length, 0xff));
+	check(first.branches == second.branches);
+	check(!memcmp(first.share, second.share, first.branches * sizeof(*first.share)));
+	if (!first.branches)
+		return;
+	srm_split_read_prefix(header, &own, &code);
+	check(reason == SRM_FORWARD && input.hop_limit && first.branches <= code.degree);
+	for (u32 i = 0; i < first.branches; i++) {
+		const struct srm_share *share = &first.share[i];
+		struct srm_share read;
+
+		named += 1 + share->count;
+		check(share->cursor > (i ? share[-1].cursor : own.cursor));
+		check(share->cursor <= 8 * (length - SRM_SPLIT_PREFIX));
+		srm_split_narrow(second.bytes, share);
+		srm_split_read_prefix(second.bytes, &read, &code);
+		check(!memcmp(&read, share, sizeof(read)));
+	}
+	check(named == own.count);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	static struct srm_packet first, second;
@@ -87,6 +126,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	data += sizeof(input);
 	size -= sizeof(input);
 	check(srm_relay_id(input.scheme, input.hop_limit, data, size) <= SRM_TREE_ID_MAX);
+	if (input.scheme % (SRM_SCHEME_COUNT + 1) == SRM_SCHEME_SPLIT)
+		check_split(data, size);
 
 	fabric = fabrics[input.fabric % ARRAY_SIZE(fabrics)];
 	node = fabric->node[fabric->topo->nodes - 1 - input.node % fabric->topo->nodes];

@@ -37,6 +37,7 @@ size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t size, size_t max_size, unsi
 	u8 *packed;
 
 	encoding.scheme = random_below(&random, SRM_SCHEME_COUNT);
+	encoding.degree = 2; /* so that three members need a relay */
 	if (random_below(&random, 200) || planner_plan(rigs[rig].planner, &request, &plan, &err))
 		return LLVMFuzzerMutate(data, size, max_size);
 	packed = plan_pack(&plan, &size);

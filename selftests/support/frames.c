@@ -6,20 +6,27 @@
 #include "../unit/unit.h"
 
 #define IP_AT 14
+#define IP_TTL_AT 22
 #define IP_CHECKSUM_AT 24
+#define IP_DESTINATION_AT 30
 #define UDP_AT 34
 #define BASE_AT 42
 #define HEADER_AT 50
 
 void frame_append(struct frame *frame, const char *hex)
 {
+	u32 digits = 0;
+	u8 byte = 0;
+
 	for (; *hex; hex++) {
 		if (*hex == ' ')
 			continue;
-		assert_true(isxdigit(hex[0]) && isxdigit(hex[1]) && frame->length < FRAME_MAX);
-		frame->bytes[frame->length++] = strtoul((char[]){ hex[0], hex[1], 0 }, NULL, 16);
-		hex++;
+		assert_true(isxdigit(*hex) && frame->length < FRAME_MAX);
+		byte = byte << 4 | strtoul((char[]){ *hex, 0 }, NULL, 16);
+		if (++digits % 2 == 0)
+			frame->bytes[frame->length++] = byte;
 	}
+	assert_int_equal(digits % 2, 0);
 }
 
 static void put16(struct frame *frame, u32 at, u32 value)
@@ -38,6 +45,11 @@ void frame_encapsulated(struct frame *frame, const struct encapsulation *what)
 			    "c000 1ab6 0000 0000"
 			    "1000 0000 00 000000");
 	frame_append(frame, what->header ?: "");
+	frame->bytes[IP_AT + 1] = what->tos;
+	if (what->to) {
+		frame->bytes[IP_TTL_AT] = 255;
+		memcpy(frame->bytes + IP_DESTINATION_AT, (u8[]){ 10, 0, 0, what->to }, 4);
+	}
 	frame->bytes[BASE_AT + 1] = what->scheme;
 	put16(frame, BASE_AT + 2, frame->length - HEADER_AT);
 	put16(frame, BASE_AT + 4, what->hop_limit << 8 | what->tenant >> 16);

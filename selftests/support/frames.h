@@ -24,6 +24,8 @@ struct encapsulation {
 	u32 tenant;
 	const char *header;
 	const char *packet; /* NULL: UDP_IPV4 */
+	u8 to;		    /* routed to 10.0.0.<to>; 0: source-routed */
+	u8 tos;
 };
 
 /* It comes from port 0 of h1, with the flow hash 0. */

@@ -131,6 +131,7 @@ undone() {
 	wait_for on u ip route get 239.6.0.6
 	traffic warm-up group 239.6.0.6 from s1 to u
 	wait_for saw '.event == "mend" and (.reason | test("route of mcast0"))'
+	same "$(events '.event == "mend" and (.reason | test("deleted"))')" 0 "the veths that were replaced"
 }
 check "a container's interface is mended after it was down, lost its route or was deleted" undone
 

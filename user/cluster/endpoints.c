@@ -81,6 +81,13 @@ static void mended(void *data, u32 host UNUSED, const char *what)
 	event_emit(cluster->api->events, "mend", NULL, describe(cluster, NULL), "%s", what);
 }
 
+static int mend(void *data, mend_handler_t tell, void *context, struct error *err)
+{
+	struct cluster *cluster = data;
+
+	return machine_mend(cluster->site, &cluster->devices, &cluster->config, tell, context, err);
+}
+
 static enum edge_listening listening(void *data, const struct group_id *id, u32 host UNUSED)
 {
 	const struct cluster *cluster = data;
@@ -110,7 +117,8 @@ int endpoints_start(struct cluster *cluster, struct error *err)
 					     .listening = listening,
 					     .endpoints_changed = endpoints_changed,
 					     .limited = limited,
-					     .mended = mended };
+					     .mended = mended,
+					     .mend = mend };
 
 	cluster->edge =
 		edge_start(cluster->api->loop, cluster->dataplane, cluster->site,

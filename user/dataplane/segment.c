@@ -5,34 +5,50 @@
 #include <netinet/ip6.h>
 #include <netinet/udp.h>
 
+#include "srmcast/wire.h"
 #include "util/checksum.h"
+
+#define ETHERIP_LEN 2
 
 /* Where things are in a frame that holds a whole UDP datagram. */
 struct layout {
 	bool ipv4;
+	u32 ip;
 	u32 addresses, addresses_size;
 	u32 udp;
 };
 
+/* Where the sender's own IP header is, or 0. A broadcast travels whole, inside a packet of ours. */
+static u32 find_ip(const struct miss *miss)
+{
+	const u32 wrapped = ETH_HLEN + sizeof(struct iphdr) + ETHERIP_LEN + ETH_HLEN;
+
+	if (!IN6_IS_ADDR_V4MAPPED(&miss->group.address) ||
+	    miss->group.address.s6_addr32[3] != htonl(SRM_BROADCAST_GROUP))
+		return ETH_HLEN;
+	return miss->length > wrapped && get16(miss->frame + wrapped - 2) == ETH_P_IP ? wrapped : 0;
+}
+
 static bool find_udp(const struct miss *miss, struct layout *layout)
 {
-	const u8 *ip = miss->frame + ETH_HLEN;
+	u32 at = find_ip(miss);
+	const u8 *ip = miss->frame + at;
 	u8 next;
 
-	if (miss->length < ETH_HLEN + sizeof(struct iphdr) + sizeof(struct udphdr))
+	if (!at || miss->length < at + sizeof(struct iphdr) + sizeof(struct udphdr))
 		return false;
 	if (*ip >> 4 == 4) {
-		*layout = (struct layout){ true, ETH_HLEN + offsetof(struct iphdr, saddr), 8,
-					   ETH_HLEN + (*ip & 0xf) * 4 };
+		*layout = (struct layout){ true, at, at + offsetof(struct iphdr, saddr), 8,
+					   at + (*ip & 0xf) * 4 };
 		next = ip[offsetof(struct iphdr, protocol)];
 		if (get16(ip + offsetof(struct iphdr, frag_off)) & (IP_MF | IP_OFFMASK))
 			return false;
 	} else {
-		*layout = (struct layout){ false, ETH_HLEN + offsetof(struct ip6_hdr, ip6_src), 32,
-					   ETH_HLEN + sizeof(struct ip6_hdr) };
+		*layout = (struct layout){ false, at, at + offsetof(struct ip6_hdr, ip6_src), 32,
+					   at + sizeof(struct ip6_hdr) };
 		next = ip[offsetof(struct ip6_hdr, ip6_nxt)];
 	}
-	return next == IPPROTO_UDP && layout->udp >= ETH_HLEN + sizeof(struct iphdr) &&
+	return next == IPPROTO_UDP && layout->udp >= at + sizeof(struct iphdr) &&
 	       layout->udp + sizeof(struct udphdr) <= miss->length;
 }
 
@@ -55,17 +71,17 @@ static void finish_udp(u8 *frame, u32 length, const struct layout *layout)
 
 static void finish_ip(u8 *frame, u32 length, const struct layout *layout, u32 number)
 {
-	u8 *ip = frame + ETH_HLEN, *id = ip + offsetof(struct iphdr, id);
+	u8 *ip = frame + layout->ip, *id = ip + offsetof(struct iphdr, id);
 	u8 *check = ip + offsetof(struct iphdr, check);
 
 	if (!layout->ipv4) {
 		put16(ip + offsetof(struct ip6_hdr, ip6_plen), length - layout->udp);
 		return;
 	}
-	put16(ip + offsetof(struct iphdr, tot_len), length - ETH_HLEN);
+	put16(ip + offsetof(struct iphdr, tot_len), length - layout->ip);
 	put16(id, get16(id) + number);
 	put16(check, 0);
-	put16(check, checksum_finish(checksum_add(0, ip, layout->udp - ETH_HLEN)));
+	put16(check, checksum_finish(checksum_add(0, ip, layout->udp - layout->ip)));
 }
 
 /* An unfinished checksum covers the pseudo-header alone. */

@@ -47,6 +47,7 @@ static void free_host(struct edge_host *host)
 		port_free(host->port[i]);
 	for (u32 i = 0; i < host->tenancies; i++)
 		free(host->tenancy[i]);
+	free(host->trouble);
 	free(host->port);
 	free(host->tenancy);
 	free(host);

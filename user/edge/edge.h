@@ -49,7 +49,7 @@ struct edge_ops {
 	/* Optional. Something in the kernel was put right, and has been logged. */
 	void (*mended)(void *data, u32 host, const char *what);
 	/* Optional. Check the daemon's own devices. It may change their ifindexes in the site. */
-	void (*mend)(void *data);
+	int (*mend)(void *data, mend_handler_t tell, void *context, struct error *err);
 };
 
 struct edge_config {
@@ -111,6 +111,9 @@ struct endpoint_state {
 
 struct endpoint_state edge_endpoint_state(const struct edge *edge, u32 host,
 					  const struct endpoint *endpoint);
+
+/* What the last attempt could not mend, or NULL. Valid until the edge is next called. */
+const char *edge_trouble(const struct edge *edge, u32 host);
 
 struct edge_stats {
 	struct querier_stats queriers; /* summed */

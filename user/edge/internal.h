@@ -37,7 +37,7 @@ struct edge_host {
 	struct watch events;
 	struct mnl_socket *socket; /* NULL unless the host is watched */
 	bool stale;
-	bool troubled; /* the last attempt to mend failed */
+	char *trouble; /* of the last attempt to mend, or NULL */
 };
 
 struct edge {

@@ -85,21 +85,38 @@ void reconcile_watch(struct edge_host *host)
 		log_line("changes to devices are seen only once a second: %s", err.text);
 }
 
+static void tell(void *host, const char *what)
+{
+	reconcile_tell(host, "%s", what);
+}
+
+static void note_trouble(struct edge_host *host, const struct error *err)
+{
+	if (err && (!host->trouble || strcmp(host->trouble, err->text) != 0))
+		log_line("cannot mend: %s", err->text);
+	free(host->trouble);
+	host->trouble = err ? xasprintf("%s", err->text) : NULL;
+}
+
+const char *edge_trouble(const struct edge *edge, u32 host)
+{
+	return edge->host[host]->trouble;
+}
+
+/* Devices come before what is attached to them. A failure stops no later step, and the first counts. */
 static void mend(struct edge_host *host)
 {
 	struct edge *edge = host->edge;
-	struct error err;
-	int result = 0;
+	struct error first, later;
+	bool failed = edge->ops->mend && edge->ops->mend(edge->data, tell, host, &first);
 
-	if (edge->ops->mend)
-		edge->ops->mend(edge->data);
 	if (host->ports) {
-		result = port_follow_own(host, &err);
+		failed |= !!port_follow_own(host, failed ? &later : &first);
 		endpoints_follow(host);
 	}
-	if (result && !host->troubled)
-		log_line("cannot mend: %s", err.text);
-	host->troubled = result;
+	failed |=
+		!!dataplane_mend(edge->dataplane, host->node, tell, host, failed ? &later : &first);
+	note_trouble(host, failed ? &first : NULL);
 }
 
 static void take_turn(struct watch *watch)

@@ -34,10 +34,11 @@ static void format_alias(const struct endpoint *endpoint, char alias[LINK_ALIAS_
 {
 	char address[PREFIX_TEXT_SIZE], address6[PREFIX_TEXT_SIZE];
 
-	snprintf(alias, LINK_ALIAS_SIZE, ALIAS_PREFIX "netns %s tenant %u address %s address6 %s",
+	snprintf(alias, LINK_ALIAS_SIZE, ALIAS_PREFIX "netns %s tenant %u address %s address6 %s%s",
 		 endpoint->name, endpoint->tenant,
 		 prefix_format(&endpoint->address, address) ?: "none",
-		 prefix_format(&endpoint->address6, address6) ?: "none");
+		 prefix_format(&endpoint->address6, address6) ?: "none",
+		 endpoint->broadcast ? " broadcast on" : "");
 }
 
 int veth_open_netns(const struct endpoint *endpoint, struct error *err)
@@ -104,7 +105,8 @@ static struct apps_device far_end(const struct endpoint *endpoint, int netns, u3
 				     .link.ifindex = ifindex,
 				     .address = endpoint->address,
 				     .address6 = endpoint->address6,
-				     .borrows = !endpoint->address.family };
+				     .borrows = !endpoint->address.family,
+				     .broadcasts = endpoint->broadcast };
 }
 
 /* It is only a way through, so it has no IPv6. */

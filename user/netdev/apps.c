@@ -178,15 +178,23 @@ static int serve_address(struct serving *serving, int family, const struct prefi
 	return change_address(serving, RTM_NEWADDR, &wanted, borrows, err);
 }
 
-static int serve_route(struct serving *serving, int family, struct error *err)
+static int serve_routes(struct serving *serving, struct error *err)
 {
-	if (!link_route_groups(&serving->rtnl, family, serving->device->link.ifindex, err)) {
-		if (!serving->rtnl.error)
-			note(serving, "route");
-		return 0;
-	}
-	/* IPv6 may be turned off. */
-	return family == AF_INET ? -1 : 0;
+	u32 ifindex = serving->device->link.ifindex;
+	struct rtnl *rtnl = &serving->rtnl;
+	struct error no_ipv6;
+	bool added;
+
+	if (link_route_groups(rtnl, AF_INET, ifindex, err))
+		return -1;
+	added = !rtnl->error;
+	if (serving->device->broadcasts && link_route_broadcast(rtnl, ifindex, err))
+		return -1;
+	added |= !rtnl->error;
+	added |= !link_route_groups(rtnl, AF_INET6, ifindex, &no_ipv6) && !rtnl->error;
+	if (added)
+		note(serving, "route");
+	return 0;
 }
 
 /* The first character of a setting, or 0. */
@@ -250,7 +258,7 @@ int apps_serve(const struct apps_device *device, const char **mended, struct err
 		return -1;
 	result = raise_device(&serving, err) || loosen_filter(&serving, err) ||
 		 serve_address(&serving, AF_INET, &device->address, err) ||
-		 serve_route(&serving, AF_INET, err) || serve_route(&serving, AF_INET6, err) ||
+		 serve_routes(&serving, err) ||
 		 serve_address(&serving, AF_INET6, &device->address6, err);
 	if (!result)
 		*mended = serving.mended;

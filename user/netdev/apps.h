@@ -11,6 +11,7 @@ struct apps_device {
 	struct link link;
 	struct prefix address, address6; /* either may be none */
 	bool borrows;			 /* in place of none, the namespace's own */
+	bool broadcasts;		 /* 255.255.255.255 is routed to it too */
 };
 
 /*

@@ -33,13 +33,14 @@ static int dump_links(int netns, struct inventory *inventory, struct error *err)
 
 int inventory_take(int netns, struct inventory *inventory, struct error *err)
 {
+	*inventory = (struct inventory){};
 	for (int try = 0; try < DUMP_TRIES; try++) {
-		*inventory = (struct inventory){};
 		if (!dump_links(netns, inventory, err))
 			return 0;
-		free(inventory->link);
+		inventory->links = 0;
 	}
-	*inventory = (struct inventory){};
+	free(inventory->link);
+	inventory->link = NULL;
 	return -1;
 }
 

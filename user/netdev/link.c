@@ -4,13 +4,12 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <net/if_arp.h>
+#include <netinet/in.h>
 #include <unistd.h>
 
-#include "netdev/apps.h"
 #include "netdev/device.h"
 #include "util/netns.h"
 #include "util/paths.h"
-#include "util/prefix.h"
 
 #define LOWER_UP 0x10000 /* IFF_LOWER_UP, whose header cannot be included beside net/if.h */
 
@@ -167,41 +166,46 @@ int devices_delete(const char *ifname, struct error *err)
 	return link_delete(own_netns(), ifname, err);
 }
 
-int link_route_groups(struct rtnl *rtnl, int family, u32 ifindex, struct error *err)
+static int add_route(struct rtnl *rtnl, struct rtmsg header, const void *to, size_t size,
+		     u32 ifindex, struct error *err)
 {
-	struct in6_addr groups = { .s6_addr = { 224 } };
-	size_t size = sizeof(struct in_addr);
-	struct rtmsg header = { .rtm_family = family,
-				.rtm_dst_len = 4,
-				.rtm_table = RT_TABLE_MAIN,
-				.rtm_protocol = RTPROT_STATIC,
-				.rtm_scope = RT_SCOPE_LINK,
-				.rtm_type = RTN_UNICAST };
 	struct nlmsghdr *message;
 
-	if (family == AF_INET6) {
-		groups.s6_addr[0] = 0xff;
-		size = sizeof(groups);
-		header.rtm_dst_len = 8;
-		header.rtm_table = RT_TABLE_LOCAL;
-		header.rtm_type = RTN_MULTICAST;
-	}
+	header.rtm_protocol = RTPROT_STATIC;
+	header.rtm_scope = RT_SCOPE_LINK;
 	message = rtnl_begin(rtnl, RTM_NEWROUTE, NLM_F_CREATE, &header, sizeof(header));
-	mnl_attr_put(message, RTA_DST, size, &groups);
+	mnl_attr_put(message, RTA_DST, size, to);
 	mnl_attr_put_u32(message, RTA_OIF, ifindex);
 	mnl_attr_put_u32(message, RTA_PRIORITY, 1);
 	return rtnl_send(rtnl, NULL, NULL, "add a route", err) && rtnl->error != EEXIST ? -1 : 0;
 }
 
-int link_serve_applications(int netns, const char *address, const char *address6, struct error *err)
+static int add_ipv4_route(struct rtnl *rtnl, u32 to, u8 length, u32 ifindex, struct error *err)
 {
-	struct apps_device device = { netns };
-	const char *mended;
+	struct rtmsg header = { .rtm_family = AF_INET,
+				.rtm_dst_len = length,
+				.rtm_table = RT_TABLE_MAIN,
+				.rtm_type = RTN_UNICAST };
 
-	prefix_parse(AF_INET, address, &device.address);
-	prefix_parse(AF_INET6, address6, &device.address6);
-	return link_find(netns, MACHINE_APP_IFNAME, &device.link, err) ?:
-		       apps_serve(&device, &mended, err);
+	return add_route(rtnl, header, &(u32){ htonl(to) }, sizeof(u32), ifindex, err);
+}
+
+int link_route_groups(struct rtnl *rtnl, int family, u32 ifindex, struct error *err)
+{
+	struct in6_addr groups = { .s6_addr = { 0xff } };
+	struct rtmsg header = { .rtm_family = AF_INET6,
+				.rtm_dst_len = 8,
+				.rtm_table = RT_TABLE_LOCAL,
+				.rtm_type = RTN_MULTICAST };
+
+	if (family == AF_INET)
+		return add_ipv4_route(rtnl, INADDR_UNSPEC_GROUP, 4, ifindex, err);
+	return add_route(rtnl, header, &groups, sizeof(groups), ifindex, err);
+}
+
+int link_route_broadcast(struct rtnl *rtnl, u32 ifindex, struct error *err)
+{
+	return add_ipv4_route(rtnl, INADDR_BROADCAST, 32, ifindex, err);
 }
 
 /* A veth to @far, or with none a macvlan on @lower. It is only a way through, so it has no IPv6. */

@@ -53,13 +53,8 @@ int devices_delete(const char *ifname, struct error *err);
  * there already, rtnl->error says so.
  */
 int link_route_groups(struct rtnl *rtnl, int family, u32 ifindex, struct error *err);
-
-/*
- * Raise the device that applications use in @netns, and route their groups to it. The addresses
- * are ADDRESS/LENGTH or "". It may have been done before.
- */
-int link_serve_applications(int netns, const char *address, const char *address6,
-			    struct error *err);
+/* The same for 255.255.255.255. */
+int link_route_broadcast(struct rtnl *rtnl, u32 ifindex, struct error *err);
 
 /* Make a veth from @name here to the applications' device in @netns, unless it is there. */
 int link_add_pair(const char *name, int netns, u32 mtu, struct error *err);

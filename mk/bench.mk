@@ -3,6 +3,10 @@
 bench: all
 	SRMCAST_BUILD=$(abspath $(BUILD)) selftests/bench.sh
 
+.PHONY: bench-cluster
+bench-cluster: selftests
+	SRMCAST_BUILD=$(abspath $(BUILD)) selftests/bench/cluster.sh $(MACHINES)
+
 # The program that `mcastctl bench` times decisions with.
 SKELETONS += $(BUILD)/bpf/timing.skel.h
 $(BUILD)/user/dataplane/timing.o: $(BUILD)/bpf/timing.skel.h

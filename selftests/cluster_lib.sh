@@ -127,8 +127,7 @@ kill_in() {
 	wait_for none_in "$@"
 }
 
-# In place of lib.sh's: after a failure, and at the end.
-labs_down() {
+machines_down() {
 	local name
 
 	[[ -e $TMP/namespaces ]] || return 0
@@ -140,6 +139,12 @@ labs_down() {
 	rm -rf "$TMP/namespaces" "$TMP/net"
 }
 
+# In place of lib.sh's: after a failure, and at the end.
+labs_down() {
+	[[ ! -e ${SRMCAST_STATE_DIR:-/var/lib/srmcast}/$FABRIC ]] || mcastctl -f "$FABRIC" lab down
+	machines_down
+}
+
 network_up() {
 	[[ -e $MANUAL ]] || skip "the manual is not installed"
 	labs_down
@@ -149,13 +154,19 @@ network_up() {
 
 # etcd_start N: it outlives the case.
 etcd_start() {
-	(manual etcd "e$1" "ADDRESS=10.9.$1.2" >>"$TMP/net/e$1.log" 2>&1 &)
+	if [[ $ETCD == https:* ]]; then
+		(manual etcd "e$1" "ADDRESS=10.9.$1.2" &)
+	else
+		# One member with no TLS, which need not wait long to elect itself.
+		(at "e$1" etcd --listen-client-urls "$ETCD" --advertise-client-urls "$ETCD" \
+			--heartbeat-interval 50 --election-timeout 250 &)
+	fi >>"$TMP/net/e$1.log" 2>&1
 }
 
 # etcd_call N PATH JSON
 etcd_call() {
 	at "e$1" curl -sf -m 3 --noproxy '*' --cacert ca.crt --cert machine.crt --key machine.key \
-		"https://10.9.$1.2:2379/v3/$2" -d "$3"
+		"${ETCD%%:*}://10.9.$1.2:2379/v3/$2" -d "$3"
 }
 
 etcd_serves() {
@@ -168,7 +179,7 @@ etcd_up() {
 
 	require etcd openssl curl
 	count=$(wc -w <<<"$MEMBERS")
-	manual certificates router 2>"$TMP/net/openssl.log"
+	[[ $ETCD != https:* ]] || manual certificates router 2>"$TMP/net/openssl.log"
 	for ((n = 1; n <= count; n++)); do
 		UPLINK=veth machine_add "e$n" "10.9.$n"
 		etcd_start $n
@@ -182,6 +193,12 @@ etcd_up() {
 host_up() {
 	machine_add "h$1" "10.1.$1"
 	manual host "h$1" >/dev/null
+}
+
+# enrol N [OPTION VALUE]...
+enrol() {
+	machine_add "h$1" "10.1.$1"
+	M=h$1 mc host add dev eth0 name "h$1" "${@:2}" >/dev/null
 }
 
 all_up() {

@@ -1,0 +1,15 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+# A tiny run of the cluster's benchmark. Its times and sizes mean nothing.
+# shellcheck source=selftests/lib.sh
+source "$(dirname "$0")/lib.sh"
+
+measures() {
+	[[ -e $HERE/bench/cluster.sh ]] || skip "the benchmarks are not installed"
+	require etcd openssl curl
+	SRMCAST_CASE='' BENCH_GROUPS=300 BENCH_JOINS=1 "$HERE/bench/cluster.sh" 5 | tee "$TMP/out"
+	same "$(grep -cE '^# \| .* \| -?[0-9.]+ \|$' "$TMP/out")" 14 "the number of rows"
+}
+check "the cluster's benchmark measures every row" measures
+
+run_checks

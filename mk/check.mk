@@ -24,7 +24,7 @@ unexport WERROR
 # reports its own failure.
 test-build:
 	@scripts/install-packages build test
-	+@$(SUBMAKE) -s $(JOBS) vm-prepare selftests unit fuzzers kmod-tests
+	+@$(SUBMAKE) -s $(JOBS) vm-prepare release selftests unit fuzzers kmod-tests
 
 test: test-build
 	@$(RUN_STAGES) $(TEST_STAGES)

@@ -23,3 +23,8 @@ $(C_TESTS): %: %.o $(BUILD)/selftests/libsupport.a $(BUILD)/libsrmcast.a
 $(TOOLS): $(BUILD)/%: $$(wildcard $$*.c $$*/*.[ch])
 	@mkdir -p $(@D)
 	$(CC) $(USER_FLAGS) $(if $(WERROR),-Werror) $(CPPFLAGS) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.c,$^)
+
+# The programs that the upgrade's tests start from. Those report a failure to build them.
+.PHONY: release
+release:
+	-@scripts/build-release $(BUILD)/release >/dev/null

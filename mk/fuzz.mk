@@ -11,6 +11,7 @@ FUZZ_WRAP_import := require_root fabric_is_machine control_call
 FUZZ_WRAP_heartbeat := recvfrom
 FUZZ_WRAP_control := server_start
 FUZZ_WRAP_saved := json_load_file
+FUZZ_WRAP_probe := clock_gettime getrandom
 FUZZ_WRAP_etcd := clock_gettime
 FUZZ_WRAP_cluster := clock_gettime getrandom recvfrom dataplane_open dataplane_close edge_start \
 	edge_endpoint_state
@@ -22,6 +23,8 @@ FUZZ_MUTE_cluster := bpf_map_update_elem devices_remove loop_watch loop_timer_se
 	start detach collect remove_plan trace \
 	read_trace plan_traffic member_traffic host_stats port_stats)
 FUZZ_MUTE_etcd := loop_timer_seen
+FUZZ_MUTE_probe := loop_watch loop_timer loop_timer_set loop_timer_seen probes_send \
+	$(addprefix dataplane_,trace read_trace listening_endpoint)
 
 .PHONY: fuzzers fuzz $(FUZZ_NAMES:%=fuzz-%)
 fuzzers: $(FUZZERS)

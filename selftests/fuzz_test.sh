@@ -4,7 +4,7 @@
 # shellcheck source=selftests/source_lib.sh
 . "$(dirname "$0")/source_lib.sh"
 
-declare -A RUNS=([cluster]=600 [command]=1500 [control]=1500 [decide]=50000 [etcd]=1500 [saved]=2000 [plan]=50000)
+declare -A RUNS=([cluster]=600 [command]=1500 [control]=1500 [decide]=50000 [etcd]=1500 [saved]=2000 [plan]=50000 [probe]=600)
 
 builds() {
 	require_source

@@ -113,11 +113,12 @@ passed_on() {
 	M=$1 query '[.ports[].to_tc] | add' stats
 }
 
-# A veth leaves checksums unfinished, and XDP passes such frames on.
+# h1 finishes its checksums, or XDP would leave its frames to TC.
 on_xdp() {
 	local n
 
 	require ethtool clang
+	printf '6.3\n%s\n' "$(uname -r)" | sort -CV || skip "before Linux 6.3, TC sends to every veth"
 	cables
 	for n in 1 2 3 4 5; do
 		on "h$n" ethtool -K eth0 gro on

@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A real machine's devices come and go. Maps and plans name them by ifindex, and must follow. */
-#include <errno.h>
-
 #include "dataplane/internal.h"
 #include "util/netns.h"
 
@@ -87,8 +85,8 @@ static int follow_switch(struct dataplane *dataplane, struct error *err)
 	struct srm_switch value;
 	u32 key = 0;
 
-	if (bpf_map_lookup_elem(bpf_map__fd(skeleton->maps.srm_switches), &key, &value))
-		return fail_errno(err, errno, "cannot read the switch's configuration");
+	if (switch_read(skeleton, key, &value, err))
+		return -1;
 	for (u32 port = 0; port < topo_degree(site->topo, 0); port++)
 		value.ifindex[port] = site_port(site, 0, port)->ifindex;
 	if (map_set(skeleton->maps.srm_switches, &key, &value, err))

@@ -19,20 +19,28 @@ struct in_addr node_address(const struct dataplane *dataplane, u32 node)
 			       site->node[node].ipv4;
 }
 
+/* Made-up hosts have no id that a machine could have, and send nothing. */
 static int set_distances(const struct dataplane *dataplane, const struct topo *topo, u32 node,
 			 struct error *err)
 {
 	int map = bpf_map__fd(dataplane->skeleton->maps.srm_entries_1), result = 0;
 	struct tree_builder *builder = tree_builder_new(topo);
 	struct map_entry entry = { .key.kind = SRM_ENTRY_AWAY };
+	bool known[SRM_MACHINE_IDS] = {};
 
-	for (; !result && entry.key.id < topo->hosts; entry.key.id++) {
-		entry.ports = tree_away_ports(builder, entry.key.id, node);
+	for (u32 host = 0; !result && host < topo->hosts; host++) {
+		entry.key.id = topo_wire_id(topo, host);
+		if (entry.key.id >= SRM_MACHINE_IDS)
+			continue;
+		known[entry.key.id] = true;
+		entry.ports = tree_away_ports(builder, host, node);
 		result = entry_write(map, &entry, err);
 	}
 	tree_builder_free(builder);
-	while (!result && !bpf_map_delete_elem(map, &entry.key))
-		entry.key.id++;
+	for (entry.key.id = 0; !result && entry.key.id < SRM_MACHINE_IDS; entry.key.id++) {
+		if (!known[entry.key.id])
+			bpf_map_delete_elem(map, &entry.key);
+	}
 	return result;
 }
 

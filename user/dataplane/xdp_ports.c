@@ -4,6 +4,7 @@
 #include "netdev/inventory.h"
 #include "netdev/xdp.h"
 #include "util/loop.h"
+#include "util/netns.h"
 
 static void check_arrivals(struct dataplane *dataplane, u32 port, const struct link *link,
 			   struct srm_ports *foreign)
@@ -59,12 +60,13 @@ int xdp_ports_check(struct dataplane *dataplane, struct error *err)
 	if (switch_read(dataplane->skeleton, node, &value, err) ||
 	    inventory_take(dataplane->site->node[node].netns, &inventory, err))
 		return -1;
-	result = xdp_query_open(&query, err);
+	result = netns_enter(dataplane->site->node[node].netns, err) ?: xdp_query_open(&query, err);
 	if (!result) {
 		if (find_ports(dataplane, &inventory, &query, &value.by_tc))
 			result = map_set(map, &node, &value, err);
 		xdp_query_close(&query);
 	}
+	netns_leave();
 	free(inventory.link);
 	return result;
 }

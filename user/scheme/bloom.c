@@ -44,7 +44,7 @@ static u32 element_of(const struct topo *topo, u32 node)
 	u32 first = clos_first_spine(topo), spine = node - first;
 
 	if (topo->shape.family != TOPO_CLOS || spine >= clos->pods * clos->spines)
-		return node;
+		return topo_wire_id(topo, node);
 	return first + spine % clos->spines * clos->pods + spine / clos->spines;
 }
 
@@ -70,7 +70,8 @@ static struct filter filter_of(struct encoder *encoder, const struct tree *part)
 		if (i > 1)
 			filter.element[filter.elements++] = element_of(encoder->topo, node->node);
 		if (needs_own_element(encoder->topo, node, deepest))
-			filter.element[filter.elements++] = node->node + SRM_BLOOM_OWN;
+			filter.element[filter.elements++] =
+				topo_wire_id(encoder->topo, node->node) + SRM_BLOOM_OWN;
 	}
 	return filter;
 }
@@ -112,7 +113,7 @@ static bool add_salted_copy(struct encoder *encoder, const struct tree *part,
 	static const u8 blank[SRM_HEADER_MAX];
 	struct plan_copy *copy =
 		encoder_add_copy(encoder, part, blank, SRM_BLOOM_PREFIX + filter->bytes);
-	u32 source = encoder->plan->source, ideal = part->count - 1;
+	u32 source = topo_wire_id(encoder->topo, encoder->plan->source), ideal = part->count - 1;
 	u32 best_salt = 0, best_links = ~0U, compared = 0, effort = 0;
 
 	for (u32 salt = 0; salt < SRM_BLOOM_SALTS && effort < EFFORT * ideal; salt++) {
@@ -244,7 +245,7 @@ static void find_runs(const struct topo *topo, struct srm_node *node)
 	u32 next = NO_NODE;
 
 	for (u32 port = 0; port < node->ports + node->is_host; port++) {
-		u32 element = node->id + SRM_BLOOM_OWN;
+		u32 element = topo_wire_id(topo, node->id) + SRM_BLOOM_OWN;
 
 		if (port < node->ports)
 			element = element_of(topo, topo_port(topo, node->id, port)->peer);

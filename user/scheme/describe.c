@@ -46,8 +46,10 @@ static char *describe_nested(const struct srm_packet *packet)
 
 static char *describe_bloom(const struct topo *topo, const struct srm_packet *packet)
 {
-	u32 source = srm_tree_id(packet, 0);
+	u32 source = 0;
 
+	while (source < topo->hosts && topo_wire_id(topo, source) != srm_tree_id(packet, 0))
+		source++;
 	return xasprintf("filter of %u bits and %u hashes, away from %s",
 			 8 * (packet->length - SRM_BLOOM_PREFIX),
 			 packet->bytes[SRM_BLOOM_PREFIX - 1] / SRM_BLOOM_SALTS + 1,

@@ -54,9 +54,9 @@ const struct srm_ports *srm_entry(const struct srm_packet *packet UNUSED,
 			return NULL;
 		return plan_copy_entry(walker->copy, node->id);
 	}
-	if (!topo_is_host(walker->topo, id))
+	if (id != topo_wire_id(walker->topo, walker->source))
 		return NULL;
-	walker->away = tree_away_ports(walker->builder, id, node->id);
+	walker->away = tree_away_ports(walker->builder, walker->source, node->id);
 	return &walker->away;
 }
 

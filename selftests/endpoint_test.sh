@@ -85,12 +85,13 @@ devices_changed() {
 	local n
 
 	senders
-	for n in 1 2 3; do
+	for n in 1 2 3 4; do
 		wired "d$n" h2 "192.168.8.$n"
 		M=h2 mc endpoint add dev "d$n" tenant 1
 		on "d$n" ip address add 239.6.0.4/32 dev eth0 autojoin
 	done
 	traffic warm-up group 239.6.0.4 from s1 to d1,d2,d3
+	namespace_add away
 	kill_in h2 mcastd
 	mc endpoint del dev d1 host h2
 	mc endpoint del dev d2 host h2
@@ -98,6 +99,7 @@ devices_changed() {
 	on h2 ip -batch - <<-EOF
 		link set d3 down
 		link set d3 name renamed up
+		link set d4 netns $FABRIC-away
 	EOF
 	start_again
 	wait_for is_up h2 d2
@@ -109,9 +111,15 @@ devices_changed() {
 	traffic group 239.6.0.5 from d1 not s1,s2,d2 group 239.6.0.5 from d3 not s1,s2,d2
 	traffic warm-up group 239.6.0.9 from d2 to s2 not s1,d1,d3
 	traffic warm-up group 239.6.0.4 from s2 to d2 not d1,d3
-	traffic group 239.6.0.5 from s1 not d1,d2,d3
+	traffic group 239.6.0.5 from s1 not d1,d2,d3,d4
+	on away ip -batch - <<-EOF
+		address add 192.168.8.9/24 dev d4
+		link set d4 up
+		route add default dev d4
+	EOF
+	traffic warm-up group 239.6.0.10 from d4 to away not s1
 }
-check "a device that was deleted, renamed or given away meanwhile has nothing of its old tenant" devices_changed
+check "a device that was deleted, renamed, moved or given away meanwhile has nothing of its old tenant" devices_changed
 
 undone() {
 	senders

@@ -2,6 +2,7 @@
 #include "dataplane/hosts.h"
 
 #include <errno.h>
+#include <unistd.h>
 
 #include "dataplane/internal.h"
 #include "util/netns.h"
@@ -117,6 +118,35 @@ u32 host_filters(const struct dataplane *dataplane, u32 host,
 	return count;
 }
 
+/*
+ * A device that has moved to another namespace has taken an earlier daemon's program along, out of
+ * our reach. Once that daemon's map no longer lists the device, the program lets all pass.
+ */
+static void disown_devices(const struct dataplane *dataplane, u32 host, const struct filter *filter,
+			   u32 count)
+{
+	int netns = dataplane->site->node[host].netns, old = -1;
+	u32 ifindex[SRM_ENDPOINTS_MAX], listed = 0;
+	const struct bpf_map *senders;
+	struct srm_endpoint ours;
+
+	if (!count)
+		return;
+	senders = dataplane->host[host]->skeleton->maps.srm_senders;
+	for (u32 i = 0; old < 0 && i < count; i++)
+		old = find_map(senders, netns, filter[i].ifindex, filter[i].point);
+	if (old < 0)
+		return;
+	while (listed < ARRAY_SIZE(ifindex) &&
+	       !bpf_map_get_next_key(old, listed ? &ifindex[listed - 1] : NULL, &ifindex[listed]))
+		listed++;
+	for (u32 i = 0; i < listed; i++) {
+		if (bpf_map_lookup_elem(bpf_map__fd(senders), &ifindex[i], &ours))
+			bpf_map_delete_elem(old, &ifindex[i]);
+	}
+	close(old);
+}
+
 static int attach_host(struct dataplane *dataplane, u32 host, struct error *err)
 {
 	const struct site_node *node = &dataplane->site->node[host];
@@ -126,6 +156,7 @@ static int attach_host(struct dataplane *dataplane, u32 host, struct error *err)
 	u32 count = host_filters(dataplane, host, filter);
 	int result = 0;
 
+	disown_devices(dataplane, host, filter, count);
 	if ((moved && inserter->hook(inserter, host, SRM_LOOPBACK_IFINDEX, true, err)) ||
 	    netns_enter(node->netns, err))
 		return -1;

@@ -68,12 +68,24 @@ void edge_stop(struct edge *edge)
 	free(edge);
 }
 
+static int delete_veths(const struct edge_host *host, struct error *err)
+{
+	struct inventory inventory;
+	int result = inventory_take(host->netns, &inventory, err);
+
+	for_each_item(link, inventory.link, inventory.links) {
+		if (!result && veth_slot(link))
+			result = link_delete(host->netns, link->name, err);
+	}
+	free(inventory.link);
+	return result;
+}
+
 /* The store may not have been read, so it goes by what the kernel has. */
 static int clear_host(struct edge_host *host, struct error *err)
 {
-	struct inventory inventory;
-	int result = 0;
-
+	if (delete_veths(host, err))
+		return -1;
 	while (host->ports > 1) {
 		struct port *port = host->port[host->ports - 1];
 
@@ -83,14 +95,7 @@ static int clear_host(struct edge_host *host, struct error *err)
 		port_free(port);
 		host->ports--;
 	}
-	if (recall_release_devices(host, err) || inventory_take(host->netns, &inventory, err))
-		return -1;
-	for_each_item(link, inventory.link, inventory.links) {
-		if (!result && veth_slot(link))
-			result = link_delete(host->netns, link->name, err);
-	}
-	free(inventory.link);
-	return result;
+	return recall_release_devices(host, err);
 }
 
 int edge_remove(struct edge *edge, struct error *err)

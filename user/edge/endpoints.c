@@ -16,6 +16,16 @@ static const struct endpoint *netns_in_slot(const struct edge_host *host, u32 sl
 	return NULL;
 }
 
+/* To look into a namespace takes long, so a pass that is not @thorough trusts those that work. */
+static bool is_trusted(const struct edge_host *host, const struct link *link, bool thorough)
+{
+	for (u32 i = 1; !thorough && i < host->ports; i++) {
+		if (host->port[i]->config.ifindex == link->ifindex)
+			return !host->port[i]->tenancy->troubled;
+	}
+	return false;
+}
+
 /* This comes before any is made: a namespace has room for one. */
 static int delete_if_stale(struct edge_host *host, struct link *link, struct error *err)
 {
@@ -50,10 +60,11 @@ static int provide_veth(struct edge_host *host, struct inventory *inventory,
 	return 0;
 }
 
-static int follow_veths(struct edge_host *host, struct inventory *inventory, struct error *err)
+static int follow_veths(struct edge_host *host, struct inventory *inventory, bool thorough,
+			struct error *err)
 {
 	for_each_item(link, inventory->link, inventory->links) {
-		if (delete_if_stale(host, link, err))
+		if (!is_trusted(host, link, thorough) && delete_if_stale(host, link, err))
 			return -1;
 	}
 	for (u32 i = 0; i < host->tenancies; i++) {
@@ -78,7 +89,8 @@ static struct port *port_of(const struct edge_host *host, const struct claim *cl
 }
 
 /* Those that stay are updated before any opens: a bridge may be getting a second tenant. */
-static void follow_claims(struct edge_host *host, const struct claim *claims, u32 count)
+static void follow_claims(struct edge_host *host, const struct claim *claims, u32 count,
+			  bool thorough)
 {
 	struct error err;
 	u32 kept;
@@ -92,7 +104,7 @@ static void follow_claims(struct edge_host *host, const struct claim *claims, u3
 		if (!port)
 			continue;
 		port->closing = port_update(port, &claim->config, claim->link, &err);
-		if (endpoint->kind == ENDPOINT_NETNS &&
+		if (endpoint->kind == ENDPOINT_NETNS && !is_trusted(host, claim->link, thorough) &&
 		    veth_mend(host, endpoint, claim->link, &err))
 			claim->tenancy->trouble = err;
 	}
@@ -106,17 +118,17 @@ static void follow_claims(struct edge_host *host, const struct claim *claims, u3
 	ports_announce(host, kept);
 }
 
-static int follow(struct edge_host *host, struct error *err)
+static int follow(struct edge_host *host, bool thorough, struct error *err)
 {
 	struct inventory inventory;
 	struct claim *claims;
-	int result =
-		inventory_take(host->netns, &inventory, err) ?: follow_veths(host, &inventory, err);
+	int result = inventory_take(host->netns, &inventory, err) ?:
+			     follow_veths(host, &inventory, thorough, err);
 
 	if (!result) {
 		u32 count = claims_make(host, &inventory, &claims);
 
-		follow_claims(host, claims, count);
+		follow_claims(host, claims, count, thorough);
 		free(claims);
 	}
 	free(inventory.link);
@@ -134,14 +146,14 @@ static void tell_of_trouble(struct edge_host *host, struct tenancy *tenancy)
 	tenancy->troubled = tenancy->trouble.status;
 }
 
-void endpoints_follow(struct edge_host *host)
+void endpoints_follow(struct edge_host *host, bool thorough)
 {
 	struct error err;
 	int result;
 
 	for (u32 i = 0; i < host->tenancies; i++)
 		host->tenancy[i]->trouble.status = 0;
-	result = follow(host, &err);
+	result = follow(host, thorough, &err);
 	for (u32 i = 0; i < host->tenancies; i++) {
 		if (result)
 			host->tenancy[i]->trouble = err;
@@ -208,7 +220,7 @@ void edge_set_endpoints(struct edge *edge, u32 node, const struct endpoint *list
 	if (!changed)
 		return;
 	reconcile_watch(host);
-	endpoints_follow(host);
+	endpoints_follow(host, false);
 }
 
 int edge_check_endpoint(struct edge *edge, u32 node, const struct endpoint *endpoint,

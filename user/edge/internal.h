@@ -91,8 +91,8 @@ void port_free(struct port *port);
 
 /* endpoints.c */
 
-/* Bring a host's ports into line with its endpoints and its devices. */
-void endpoints_follow(struct edge_host *host);
+/* Bring a host's ports into line with its endpoints and its devices; if @thorough, their far ends too. */
+void endpoints_follow(struct edge_host *host, bool thorough);
 
 /* claims.c: which devices the endpoints stand for. */
 

@@ -145,7 +145,7 @@ static void take_host_over(struct edge_host *host)
 	if (!host->ports)
 		return;
 	if (!host->tenancies)
-		endpoints_follow(host);
+		endpoints_follow(host, false);
 	if (recall_release_devices(host, &err))
 		log_line("%s", err.text);
 	edge_ask(host->edge, host->node);

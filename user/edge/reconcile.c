@@ -104,7 +104,7 @@ const char *edge_trouble(const struct edge *edge, u32 host)
 }
 
 /* Devices come before what is attached to them. A failure stops no later step, and the first counts. */
-static void mend(struct edge_host *host)
+static void mend(struct edge_host *host, bool thorough)
 {
 	struct edge *edge = host->edge;
 	struct error first, later;
@@ -112,7 +112,7 @@ static void mend(struct edge_host *host)
 
 	if (host->ports) {
 		failed |= !!port_follow_own(host, failed ? &later : &first);
-		endpoints_follow(host);
+		endpoints_follow(host, thorough);
 	}
 	failed |=
 		!!dataplane_mend(edge->dataplane, host->node, tell, host, failed ? &later : &first);
@@ -133,7 +133,7 @@ static void take_turn(struct watch *watch)
 		if (!is_watched(host))
 			continue;
 		if (round || host->stale)
-			mend(host);
+			mend(host, round);
 		host->stale = false;
 		any = true;
 	}

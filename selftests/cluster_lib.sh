@@ -66,11 +66,19 @@ cables_return() {
 	rm "$TMP/cables"
 }
 
-# link_add MACHINE ROUTER: eth0 is of the kind $UPLINK. A VLAN or a bond is on the NIC "nic".
+# link_add MACHINE ROUTER: eth0 is of the kind $UPLINK. One that is stacked is on the NIC "nic".
 link_add() {
 	case ${UPLINK:-veth} in
 	veth)
 		on "$2" ip link add "$1" type veth peer name eth0 netns "$FABRIC-$1"
+		;;
+	macvlan)
+		on "$2" ip link add "$1" type veth peer name nic netns "$FABRIC-$1"
+		printf '%s\n' "link set nic up" "link add eth0 link nic type macvlan" | on "$1" ip -batch -
+		;;
+	bridge)
+		on "$2" ip link add "$1" type veth peer name nic netns "$FABRIC-$1"
+		printf '%s\n' "link add eth0 type bridge" "link set nic master eth0 up" | on "$1" ip -batch -
 		;;
 	virtio)
 		cable_add "$1" eth0 "$2" "$1"
@@ -86,7 +94,7 @@ link_add() {
 			on "$1" ip -batch -
 		;;
 	*)
-		fail "UPLINK is $UPLINK, not veth, virtio, vlan or bond"
+		fail "UPLINK is $UPLINK, not veth, macvlan, bridge, virtio, vlan or bond"
 		;;
 	esac
 }
@@ -97,7 +105,12 @@ machine_add() {
 
 	namespace_add "$1"
 	link_add "$1" "$router"
-	on "$router" ip -batch - <<-EOF
+	address_add "$@"
+}
+
+# address_add NAME SUBNET [ROUTER]: raise both ends of a machine's link.
+address_add() {
+	on "${3:-router}" ip -batch - <<-EOF
 		address add $2.1/24 dev $1
 		link set $1 up
 	EOF
@@ -199,6 +212,12 @@ host_up() {
 enrol() {
 	machine_add "h$1" "10.1.$1"
 	M=h$1 mc host add dev eth0 name "h$1" "${@:2}" >/dev/null
+}
+
+# host_add MACHINE [OPTION]...: as the manual does, with more options.
+host_add() {
+	at "$1" mcastctl host add dev eth0 name "$1" inserter "$INSERTER" "${@:2}" \
+		etcd "$ETCD" ca ca.crt cert machine.crt key machine.key >/dev/null
 }
 
 all_up() {

@@ -8,12 +8,6 @@ source "$(dirname "$(realpath "$0")")/cluster_lib.sh"
 MEMBERS=10.9.1.2
 ETCD=https://10.9.1.2:2379
 
-# enrol N [OPTION]...
-enrol() {
-	at "h$1" mcastctl host add dev eth0 name "h$1" inserter "$INSERTER" "${@:2}" \
-		etcd "$ETCD" ca ca.crt cert machine.crt key machine.key >/dev/null
-}
-
 # h1 and h2 are direct, and h3 has mcast0. The namespace `lan` is a neighbour of h1 that is no host.
 trio() {
 	local n
@@ -34,9 +28,9 @@ trio() {
 		route add default dev eth0
 	EOF
 	for n in 1 2; do
-		enrol "$n" direct on carry 224.0.0.18,ff02::12,239.9.9.0/24 native 239.9.0.0/16,ff05::9:0/112
+		host_add "h$n" direct on carry 224.0.0.18,ff02::12,239.9.9.0/24 native 239.9.0.0/16,ff05::9:0/112
 	done
-	enrol 3
+	host_add h3
 	touch "$TMP/net/trio"
 }
 
@@ -50,7 +44,7 @@ on_eth0() {
 	traffic warm-up segments 8 size 1000 group 239.6.0.4 from h1 to h2,h3
 	on h1 ping -c 1 -W "$PATIENCE" 10.1.2.2
 }
-guest_check "applications send and join on eth0, and there is no other device" on_eth0
+check "applications send and join on eth0, and there is no other device" on_eth0
 
 rules() {
 	trio
@@ -67,7 +61,7 @@ rules() {
 	traffic group 239.9.1.2 from h3 not h1,h2
 	traffic group 224.0.0.1 from h3 not h1,h2
 }
-guest_check "the longest prefix says whether a group is carried or stays with the LAN" rules
+check "the longest prefix says whether a group is carried or stays with the LAN" rules
 
 own_and_tenants() {
 	local n
@@ -85,7 +79,7 @@ own_and_tenants() {
 	traffic warm-up group 239.6.1.1 from a1 to a2 not a0,h1,h2,lan
 	traffic warm-up group 224.0.0.1 from a1 to a2 not a0,h1,h2,lan
 }
-guest_check "a direct host has endpoints, in its own tenant and in others" own_and_tenants
+check "a direct host has endpoints, in its own tenant and in others" own_and_tenants
 
 restarts() {
 	trio
@@ -109,7 +103,7 @@ joined_before() {
 	on h2 ip address add 239.6.3.1/32 dev eth0 autojoin
 	on h2 ip address add ff05::6:3/128 dev eth0 autojoin
 	traffic dev eth0 group 239.6.3.2 from h1 not h2,lan
-	enrol 2 direct on
+	host_add h2 direct on
 	wait_for holds '.[0].members == ["h2"]' group show 239.6.3.1
 	wait_for holds '.[0].members == ["h2"]' group show ff05::6:3
 }

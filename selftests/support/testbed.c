@@ -67,7 +67,7 @@ static void await_ports(struct testbed *testbed, struct rtnl *rtnl)
 	}
 }
 
-/* A host that forwards has one more veth, for its applications. */
+/* A host has more veths: one that its applications use if it forwards, and some for endpoints. */
 static void make_site(struct testbed *testbed)
 {
 	const struct topo *topo = testbed->topo;
@@ -95,6 +95,8 @@ static void make_site(struct testbed *testbed)
 				sizeof(int)));
 	for (u32 port = 0; port < testbed->ports + app; port++)
 		add_port(testbed, &rtnl, port);
+	for (u32 slot = 1; topo_is_host(topo, testbed->node) && slot <= TESTBED_ENDPOINTS; slot++)
+		add_port(testbed, &rtnl, testbed->ports + slot);
 	for (u32 port = 0; port < testbed->ports; port++)
 		site->port[topo->first_port[testbed->node] + port] =
 			(struct site_port){ NEAR_IFINDEX + port, { 2, [5] = port } };
@@ -157,6 +159,11 @@ struct testbed *testbed_get(const char *topology, const char *node)
 	free(current.spec);
 	current.spec = spec;
 	return &current;
+}
+
+u32 testbed_ifindex(u32 port)
+{
+	return NEAR_IFINDEX + port;
 }
 
 void testbed_cut(struct testbed *testbed, u32 port)

@@ -12,6 +12,9 @@
 
 #define TC_PRIORITY 0x534d /* of our filters */
 
+/* A host has this many links for endpoints. They count as ports, numbered from `ports` + 1. */
+#define TESTBED_ENDPOINTS 3
+
 enum hook {
 	HOOK_TC_INGRESS,
 	HOOK_TC_EGRESS,
@@ -44,6 +47,9 @@ struct testbed *testbed_get(const char *topology, const char *node);
 
 /* Open and start a new dataplane, as a new daemon would. Close the last one first. */
 void testbed_start(struct testbed *testbed);
+
+/* Of the node's end of a port. */
+u32 testbed_ifindex(u32 port);
 
 /* Take a port down for good, and tell the dataplane. */
 void testbed_cut(struct testbed *testbed, u32 port);

@@ -199,7 +199,7 @@ bool filter_has_rival(const struct filter *filter, struct error *rival)
 	char name[FILTER_HOOK_SIZE];
 	struct tc_filter first;
 
-	if (tcx.ours)
+	if (tcx.ours && tcx.ours == tcx.first)
 		return false;
 	if (tcx.first && program_info(tcx.first, &info)) {
 		error_set(

@@ -39,7 +39,7 @@ enum filter_state {
 
 enum filter_state filter_state(const struct filter *filter);
 
-/* Whether something of another's runs first, which we cannot help; if so, @rival names it. */
+/* Whether something of another's runs before ours; if so, @rival names it. */
 bool filter_has_rival(const struct filter *filter, struct error *rival);
 
 #define FILTER_HOOK_SIZE 48

@@ -10,6 +10,7 @@
 #include "api/protocol.h"
 #include "api/report.h"
 #include "mcastctl/ctl.h"
+#include "util/paths.h"
 
 static void help(FILE *out)
 {
@@ -81,6 +82,10 @@ static int run(const struct session *session, struct args *args, json_t **result
 	for (checkup = host_checkups; checkup->name; checkup++) {
 		checkup->run(&finding);
 		missing += add_row(rows, checkup, &finding);
+	}
+	if (fabric_is_machine(session->fabric)) {
+		doctor_check_hooks(session->fabric, &finding);
+		add_row(rows, &hooks_checkup, &finding);
 	}
 	/* Each builds on those that are needed before it, and would only fail in the same way. */
 	for (checkup = kernel_checkups; checkup->name; checkup++) {

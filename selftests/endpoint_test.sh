@@ -189,6 +189,10 @@ own_address() {
 	done
 	same "$(addresses_of o1)" 10.1.11.2,fd00:1::2
 	traffic warm-up answer group 239.6.0.8 from o1 to o2
+	traffic answer dev mcast0 group 239.6.0.8 from o1 to o2
+	# The kernel picks mcast0 for a broadcast from that address.
+	on h2 sysctl -qw net.ipv4.icmp_echo_ignore_broadcasts=0
+	on o2 ping -c 1 -W "$PATIENCE" -b -I 10.1.12.2 255.255.255.255
 
 	on o1 ip -batch - <<-EOF
 		address del 10.1.11.2/24 dev eth0
@@ -196,7 +200,7 @@ own_address() {
 		route replace default via 10.1.11.1
 	EOF
 	wait_for is_at o1 10.1.11.3,fd00:1::2
-	traffic warm-up answer group 239.6.0.8 from o1 to o2
+	traffic warm-up answer dev mcast0 group 239.6.0.8 from o1 to o2 group 239.6.0.11 from o2 to o1
 }
 
 is_at() {

@@ -98,21 +98,20 @@ static void follow_claims(struct edge_host *host, const struct claim *claims, u3
 	for (u32 i = 1; i < host->ports; i++)
 		host->port[i]->closing = true;
 	for_each_item(claim, claims, count) {
-		const struct endpoint *endpoint = &claim->tenancy->endpoint;
 		struct port *port = port_of(host, claim);
 
 		if (!port)
 			continue;
 		port->closing = port_update(port, &claim->config, claim->link, &err);
-		if (endpoint->kind == ENDPOINT_NETNS && !is_trusted(host, claim->link, thorough) &&
-		    veth_mend(host, endpoint, claim->link, &err))
+		if (!is_trusted(host, claim->link, thorough) && veth_mend(port, claim->link, &err))
 			claim->tenancy->trouble = err;
 	}
 	ports_close(host);
 	kept = host->ports;
 	for_each_item(claim, claims, count) {
 		if (!port_of(host, claim) &&
-		    port_open(host, claim->tenancy, claim->config, claim->link, &err))
+		    (port_open(host, claim->tenancy, claim->config, claim->link, &err) ||
+		     veth_mend(port_of(host, claim), claim->link, &err)))
 			claim->tenancy->trouble = err;
 	}
 	ports_announce(host, kept);

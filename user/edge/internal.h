@@ -3,6 +3,7 @@
 #ifndef SRMCAST_EDGE_INTERNAL_H
 #define SRMCAST_EDGE_INTERNAL_H
 
+#include "dataplane/lender.h"
 #include "edge/edge.h"
 #include "edge/listener.h"
 #include "netdev/inventory.h"
@@ -21,6 +22,7 @@ struct port {
 	struct endpoint_config config;
 	struct listener *listener; /* NULL if a lab's link was deleted */
 	u32 peer;		   /* the ifindex of a namespace's interface */
+	struct loan loan;	   /* of its address */
 	bool running;
 	bool closing; /* it gets no group any more */
 };
@@ -123,8 +125,7 @@ int veth_add(const struct edge_host *host, const struct endpoint *endpoint, stru
 /* Whether @link was made for the endpoint as it is now, and leads to its namespace. */
 bool veth_serves(const struct edge_host *host, const struct endpoint *endpoint,
 		 const struct link *link);
-int veth_mend(const struct edge_host *host, const struct endpoint *endpoint,
-	      const struct link *link, struct error *err);
+int veth_mend(struct port *port, const struct link *link, struct error *err);
 
 /* recall.c */
 

@@ -198,41 +198,64 @@ bool veth_serves(const struct edge_host *host, const struct endpoint *endpoint,
 	return serves;
 }
 
-/* If the container has set its interface down, that is its own affair. */
-static int mend_far_end(const struct edge_host *host, const struct endpoint *endpoint, int netns,
-			u32 ifindex, struct error *err)
+static int follow_lender(struct port *port, int netns, u32 ifindex, struct error *err)
 {
-	struct apps_device far = far_end(endpoint, netns, ifindex);
-	const char *mended;
+	const struct endpoint *endpoint = port_endpoint(port);
+	struct lender lender = { ifindex, .broadcasts_are_ours = ifindex && endpoint->broadcast };
+	bool was_there = port->loan.program;
+	struct link link = {};
+	int changed;
 
-	if (link_find_index(netns, ifindex, &far.link, err))
+	if (ifindex && link_find_index(netns, ifindex, &link, err))
+		return -1;
+	memcpy(lender.mac, link.mac, ETH_ALEN);
+	changed = loan_follow(&port->loan, netns, port->peer, &lender, err);
+	if (changed > 0 && was_there)
+		reconcile_tell(port->host, "the way out for unicast in namespace %s",
+			       endpoint->name);
+	return MIN(changed, 0);
+}
+
+/* If the container has set its interface down, that is its own affair. */
+static int mend_far_end(struct port *port, int netns, struct error *err)
+{
+	const struct endpoint *endpoint = port_endpoint(port);
+	struct apps_device far = far_end(endpoint, netns, port->peer);
+	const char *mended;
+	u32 lender = 0;
+
+	far.lender = &lender;
+	if (link_find_index(netns, port->peer, &far.link, err))
 		return -1;
 	if (!(far.link.flags & IFF_UP))
-		return fail(err, MACHINE_APP_IFNAME " is down in namespace %s; set it up there",
+		return fail(err, "%s is down in namespace %s; set it up there", far.link.name,
 			    endpoint->name);
 	if (apps_serve(&far, &mended, err))
 		return -1;
 	if (mended)
-		reconcile_tell(host, "the %s of %s in namespace %s", mended, far.link.name,
+		reconcile_tell(port->host, "the %s of %s in namespace %s", mended, far.link.name,
 			       endpoint->name);
-	return 0;
+	return far.borrows ? follow_lender(port, netns, lender, err) : 0;
 }
 
-int veth_mend(const struct edge_host *host, const struct endpoint *endpoint,
-	      const struct link *link, struct error *err)
+int veth_mend(struct port *port, const struct link *link, struct error *err)
 {
+	const struct endpoint *endpoint = port_endpoint(port);
 	struct error unnamed;
 	int netns, result;
 
+	if (endpoint->kind != ENDPOINT_NETNS)
+		return 0;
 	if ((!(link->flags & IFF_UP) || !has_our_alias(link)) &&
-	    raise_near_end(host, endpoint, err))
+	    raise_near_end(port->host, endpoint, err))
 		return -1;
 	if (!(link->flags & IFF_UP))
-		reconcile_tell(host, "raised %s", link->name);
+		reconcile_tell(port->host, "raised %s", link->name);
 	netns = veth_open_netns(endpoint, &unnamed);
 	if (netns < 0)
 		return 0;
-	result = mend_far_end(host, endpoint, netns, link->peer, err);
+	port->peer = link->peer;
+	result = mend_far_end(port, netns, err);
 	close(netns);
 	return result;
 }

@@ -127,22 +127,45 @@ static int change_address(struct serving *serving, u16 type, const struct prefix
 }
 
 /* The first address of another device, unless somebody has given this one an address of its own. */
-static struct prefix borrow(const struct serving *serving, int family)
+static const struct address *borrow(const struct serving *serving, int family)
 {
-	struct prefix found = {};
+	const struct address *found = NULL;
 
 	for_each_item(address, serving->address, serving->addresses) {
-		bool here = address->ifindex == serving->device->link.ifindex;
-
 		if (address->prefix.family != family || !address->lendable || address->borrowed)
 			continue;
-		if (here)
-			return (struct prefix){};
-		if (!found.family)
-			found = (struct prefix){ address->prefix.address, family,
-						 address_size(family) * 8 };
+		if (address->ifindex == serving->device->link.ifindex)
+			return NULL;
+		found = found ?: address;
 	}
 	return found;
+}
+
+static struct prefix borrowed_prefix(const struct serving *serving, int family)
+{
+	const struct address *lent = borrow(serving, family);
+
+	if (!lent)
+		return (struct prefix){};
+	return (struct prefix){ lent->prefix.address, family, address_size(family) * 8 };
+}
+
+/* Its unicast will leave by the lender, which is where the neighbours are. */
+static int follow_lender(struct serving *serving, struct error *err)
+{
+	const struct apps_device *device = serving->device;
+	const struct address *lent = borrow(serving, AF_INET);
+	struct ifinfomsg header = { .ifi_index = device->link.ifindex,
+				    .ifi_flags = lent ? IFF_NOARP : 0,
+				    .ifi_change = IFF_NOARP };
+
+	if (device->lender)
+		*device->lender = lent ? lent->ifindex : 0;
+	if ((device->link.flags & IFF_NOARP) == header.ifi_flags)
+		return 0;
+	note(serving, "flags");
+	rtnl_begin(&serving->rtnl, RTM_SETLINK, 0, &header, sizeof(header));
+	return rtnl_send(&serving->rtnl, NULL, NULL, "set a link's flags", err);
 }
 
 /* An application that names an IPv4 address gets the device that was given it last. */
@@ -161,7 +184,7 @@ static int serve_address(struct serving *serving, int family, const struct prefi
 			 struct error *err)
 {
 	bool borrows = serving->device->borrows && !given->family;
-	struct prefix wanted = borrows ? borrow(serving, family) : *given;
+	struct prefix wanted = borrows ? borrowed_prefix(serving, family) : *given;
 	const struct address *present = find(serving, &wanted);
 	bool again = present && is_overtaken(serving, present);
 
@@ -259,7 +282,8 @@ int apps_serve(const struct apps_device *device, const char **mended, struct err
 	result = raise_device(&serving, err) || loosen_filter(&serving, err) ||
 		 serve_address(&serving, AF_INET, &device->address, err) ||
 		 serve_routes(&serving, err) ||
-		 serve_address(&serving, AF_INET6, &device->address6, err);
+		 serve_address(&serving, AF_INET6, &device->address6, err) ||
+		 (device->borrows && follow_lender(&serving, err));
 	if (!result)
 		*mended = serving.mended;
 	end(&serving);

@@ -12,6 +12,7 @@ struct apps_device {
 	struct prefix address, address6; /* either may be none */
 	bool borrows;			 /* in place of none, the namespace's own */
 	bool broadcasts;		 /* 255.255.255.255 is routed to it too */
+	u32 *lender;			 /* if it borrows: gets whose its IPv4 address is, or 0 */
 };
 
 /*

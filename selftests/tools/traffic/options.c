@@ -29,7 +29,7 @@ static const char usage[] =
 	"  patience MS how long nothing may arrive before a datagram is lost (10000)\n"
 	"  dev NAME    name the interface, which is otherwise left to the kernel\n"
 	"  ssm         join the flow's source only\n"
-	"  answer      receivers answer each datagram by unicast\n"
+	"  answer      receivers answer each datagram by unicast, over IPv4 by dev\n"
 	"  warm-up     first send probes until every \"to\" has had one\n"
 	"  stream      print \"ready\" after the first burst, and go on until SIGTERM";
 

@@ -119,6 +119,7 @@ static void open_receiver(const struct run *run, struct receiver *receiver)
 	receiver->fd = open_socket(flow);
 	if (is_ipv4(flow)) {
 		set_option(receiver->fd, SOL_IP, IP_RECVTTL, 1);
+		set_option(receiver->fd, SOL_IP, IP_UNICAST_IF, htonl(find_device(run)));
 	} else {
 		set_option(receiver->fd, SOL_IPV6, IPV6_RECVHOPLIMIT, 1);
 		set_option(receiver->fd, SOL_IPV6, IPV6_V6ONLY, 1);

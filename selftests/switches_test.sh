@@ -129,7 +129,10 @@ on_xdp() {
 	on router ip link set h2 xdpdrv object "$TMP/bystander.o" section xdp.frags
 	refused 2 "for a switch" mc -f other host add dev eth0 datapath xdp
 	switch_add router h1,h2,trunk 10.8.0.1 datapath xdp
-	switch_add s2 trunk,h3,h4,h5 10.8.0.2 datapath xdp
+	on s2 ip link add spare type bridge
+	refused 1 "driver of spare has no XDP" switch_add s2 trunk,spare 10.8.0.2 datapath xdp
+	printf '%s\n' "link del spare" "link add spare type veth" | on s2 ip -batch -
+	switch_add s2 trunk,h3,h4,h5,spare 10.8.0.2 datapath xdp
 	mc group add 239.4.0.1 source h1 members h2-h4
 	wait_for settled 239.4.0.1 h2,h3,h4 '.copies == 1 and .links == 5'
 }
@@ -168,8 +171,11 @@ xdp() {
 	mc group join 239.4.0.1 h5
 	wait_for settled 239.4.0.1 h2,h3,h4,h5 '.copies == 1'
 	same "$(xdp_programs s2)" "$programs"
+	# One port comes back with no XDP while the daemon is down.
 	kill_in s2 mcastd
+	printf '%s\n' "link del spare" "link add spare type bridge" | on s2 ip -batch -
 	at s2 mcastd
+	wait_for logged s2 "cannot attach XDP"
 	stream_stop
 	wait_for all_by_xdp h2-h5
 

@@ -9,6 +9,7 @@
 #include "netdev/apps.h"
 #include "netdev/multicast.h"
 #include "netdev/offload.h"
+#include "netdev/xdp.h"
 #include "util/paths.h"
 
 #define STUB_IFNAME MACHINE_APP_IFNAME "p"
@@ -81,6 +82,22 @@ static int complete_mtu(struct machine_config *config, const struct link *uplink
 	return 0;
 }
 
+static int check_xdp(const struct devices *devices, struct error *err)
+{
+	struct xdp_query query;
+	int result = 0;
+
+	if (xdp_query_open(&query, err))
+		return -1;
+	for_each_item(port, devices->port, devices->ports) {
+		if (!result && !xdp_can_redirect(&query, port))
+			result = fail(err, "the driver of %s has no XDP; use datapath tc",
+				      port->name);
+	}
+	xdp_query_close(&query);
+	return result;
+}
+
 int devices_complete(struct machine_config *config, struct error *err)
 {
 	const char *given = config->address;
@@ -89,6 +106,8 @@ int devices_complete(struct machine_config *config, struct error *err)
 
 	if (!result && config->dev && devices.port)
 		result = complete_mtu(config, devices.port, err);
+	if (!result && config->datapath == DATAPATH_XDP)
+		result = check_xdp(&devices, err);
 	free(devices.port);
 	if (result)
 		return -1;

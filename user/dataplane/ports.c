@@ -51,7 +51,8 @@ static int attach_port(const struct attachment *to, u32 node, u32 ifindex, struc
 	/* An earlier daemon may have had another datapath. */
 	if (!xdp && to->site->machine)
 		detach_xdp(ifindex);
-	return xdp ? attach_xdp(ifindex, xdp, err) : 0;
+	/* A real switch goes on by TC, and dataplane_mend() tells why. */
+	return xdp && attach_xdp(ifindex, xdp, err) && !to->site->machine ? -1 : 0;
 }
 
 static int detach_port(const struct attachment *to, u32 node, u32 ifindex, struct error *err UNUSED)

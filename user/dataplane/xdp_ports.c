@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Where XDP cannot work on a real switch, whose devices are not ours. TC takes over there. */
+#include <linux/if_link.h>
+
 #include "dataplane/internal.h"
 #include "netdev/inventory.h"
 #include "netdev/xdp.h"
@@ -21,6 +23,13 @@ static void check_arrivals(struct dataplane *dataplane, u32 port, const struct l
 			 link->name, info.name, id);
 }
 
+static bool has_native_program(const struct link *link)
+{
+	u32 id = 0;
+
+	return !bpf_xdp_query_id(link->ifindex, XDP_FLAGS_DRV_MODE, &id) && id;
+}
+
 /* Returns whether the set has changed. */
 static bool find_ports(struct dataplane *dataplane, const struct inventory *inventory,
 		       struct xdp_query *query, struct srm_ports *by_tc)
@@ -31,7 +40,7 @@ static bool find_ports(struct dataplane *dataplane, const struct inventory *inve
 	for (u32 port = 0; port < topo_degree(dataplane->site->topo, 0); port++) {
 		const struct link *link =
 			inventory_numbered(inventory, site_port(dataplane->site, 0, port)->ifindex);
-		bool sends = link && xdp_can_send(query, link);
+		bool sends = link && has_native_program(link) && xdp_can_send(query, link);
 
 		if (!sends)
 			srm_ports_add(by_tc, port);

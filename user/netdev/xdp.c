@@ -9,6 +9,7 @@
 #define NETDEV_CMD_DEV_GET 1
 #define NETDEV_A_DEV_IFINDEX 1
 #define NETDEV_A_DEV_XDP_FEATURES 3
+#define NETDEV_XDP_ACT_REDIRECT 2
 #define NETDEV_XDP_ACT_NDO_XMIT 4
 
 static struct nlmsghdr *begin(struct xdp_query *query, u16 family, u8 command)
@@ -55,16 +56,24 @@ static int take_features(const struct nlmsghdr *message, void *features)
 	return MNL_CB_OK;
 }
 
-bool xdp_can_send(struct xdp_query *query, const struct link *link)
+static u64 features_of(struct xdp_query *query, const struct link *link)
 {
 	struct error ignored;
 	u64 features = 0;
 
-	/* A veth does only while its far end has GRO or XDP, which cannot be seen from here. */
-	if (!query->family)
-		return !link->is_veth;
 	mnl_attr_put_u32(begin(query, query->family, NETDEV_CMD_DEV_GET), NETDEV_A_DEV_IFINDEX,
 			 link->ifindex);
 	rtnl_send(&query->genl, take_features, &features, "read a device's features", &ignored);
-	return features & NETDEV_XDP_ACT_NDO_XMIT;
+	return features;
+}
+
+bool xdp_can_redirect(struct xdp_query *query, const struct link *link)
+{
+	return !query->family || features_of(query, link) & NETDEV_XDP_ACT_REDIRECT;
+}
+
+/* A veth does only while its far end has GRO or XDP, which cannot be seen from here. */
+bool xdp_can_send(struct xdp_query *query, const struct link *link)
+{
+	return query->family ? features_of(query, link) & NETDEV_XDP_ACT_NDO_XMIT : !link->is_veth;
 }

@@ -14,7 +14,9 @@ struct xdp_query {
 int xdp_query_open(struct xdp_query *query, struct error *err);
 void xdp_query_close(struct xdp_query *query);
 
-/* Whether the device takes frames that XDP redirects. If not, the kernel drops them uncounted. */
+/* Whether its driver runs programs that redirect frames. It is assumed where that is not told. */
+bool xdp_can_redirect(struct xdp_query *query, const struct link *link);
+/* Whether it takes such frames, given that it has a program. If not, they are dropped uncounted. */
 bool xdp_can_send(struct xdp_query *query, const struct link *link);
 
 #endif

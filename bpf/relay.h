@@ -99,7 +99,7 @@ static long relay_share(__u64 position, struct relaying *relaying)
 	srm_opaque(position);
 	position &= SRM_DEGREE_MAX - 1;
 	share = &work->packet.share[position];
-	address = lookup(&srm_addresses, share->id);
+	address = lookup(&srm_addresses, share->to);
 	next.to = address ? *address : 0;
 	srm_split_narrow(work->packet.bytes, share);
 	if (!next.to) {

@@ -42,8 +42,8 @@ add_field("string", "rules.switches", "Switches")
 add_field("bool", "rules.multipath", "Also by an uplink")
 add_field("bool", "rules.entries", "Other switches have entries")
 add_field("string", "rules.default", "Default rule's ports")
-add_field("uint16", "split.id", "Receiver's id")
-add_field("uint16", "split.count", "Members in its share")
+add_field("uint16", "split.id", "Id before the share")
+add_field("uint16", "split.count", "Members in the share")
 add_field("uint8", "split.degree", "Degree")
 add_field("string", "split.copy", "A copy: its receiver's id, then those of its share")
 srmcast.fields = field
@@ -310,22 +310,25 @@ end
 
 -- split
 
-local SPLIT_PREFIX, SPLIT_ZEROS_MAX = 8, 20
+local SPLIT_PREFIX, SPLIT_ZEROS_MAX = 8, 23
 
-function Reader:golomb(order)
+function Reader:golomb(order, flat)
 	local zeros = 0
 	while self:number(1) == 0 do
 		zeros = zeros + 1
 		need(zeros <= SPLIT_ZEROS_MAX)
 	end
-	return math.floor((2 ^ zeros - 1) * 2 ^ order) + self:number(zeros + order)
+	local doublings = math.max(zeros - flat, 0)
+	return math.floor((zeros - doublings + 2 ^ doublings - 1) * 2 ^ order) +
+		self:number(order + doublings)
 end
 
 local function dissect_split(bytes, tree, hop_limit)
 	need(bytes:len() >= SPLIT_PREFIX and bytes:len() % 2 == 0)
 	local id, count = bytes(0, 2):uint(), bytes(2, 2):bitfield(0, 12)
 	local run, degree = bytes(5, 2):bitfield(0, 12), bytes(6, 2):bitfield(4, 6) + 1
-	local order, skew = bytes(7, 1):bitfield(2, 4), bytes(7, 1):bitfield(6, 2) + 1
+	local order, skew = bytes(7, 1):bitfield(3, 3), bytes(7, 1):bitfield(6, 2) + 1
+	local flat = 3 * bytes(7, 1):bitfield(2, 1)
 	local reader = setmetatable({ bytes = bytes,
 		at = 8 * SPLIT_PREFIX + bytes(3, 2):bitfield(4, 12) }, Reader)
 	local copies, reach = {}, 0
@@ -337,12 +340,12 @@ local function dissect_split(bytes, tree, hop_limit)
 	for member = 1, count do
 		local mark = 0
 		if run == 0 then
-			mark = reader:golomb(0) + 1
-			run = reader:golomb(1)
+			mark = reader:golomb(0, 0) + 1
+			run = reader:golomb(1, 0)
 		else
 			run = run - 1
 		end
-		local step = reader:golomb(order)
+		local step = reader:golomb(order, flat)
 		local backs = math.floor(step / 2 ^ skew)
 		id = (id + ((step + 1) % 2 ^ skew == 0 and -backs - 1 or step - backs + 1)) % 65536
 		if member == 1 or #copies[#copies] > reach or mark + 1 == hop_limit then
@@ -351,7 +354,11 @@ local function dissect_split(bytes, tree, hop_limit)
 		table.insert(copies[#copies], id)
 	end
 	need(#copies <= degree)
-	for _, copy in ipairs(copies) do tree:add(field["split.copy"], bytes(), join(copy)) end
+	if hop_limit == 1 and count > 0 then copies[1][1] = bytes(0, 2):uint() end
+	for _, copy in ipairs(copies) do
+		if hop_limit == 2 and copy[2] then copy[1], copy[2] = copy[2], copy[1] end
+		tree:add(field["split.copy"], bytes(), join(copy))
+	end
 end
 
 local dissectors = { rules = dissect_rules, bloom = dissect_bloom, crt = dissect_crt,

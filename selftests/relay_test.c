@@ -27,29 +27,35 @@ struct row {
 #define DROP(reason) .drop = SRM_DROP_##reason
 
 /*
- * The fields are id, count, cursor, run, and degree, order and skew together: 083 is 3, 0 and 4. A
+ * The fields are id, count, cursor, run, and the degree with the code: 083 is degree 3 and skew 4. A
  * step of 1 is then the bit 1, so a list of ff names the next eight ids.
  */
 static const struct row rows[] = {
 	{ "no bytes name nobody", { SPLIT, 1, 0, "" } },
 	{ "nor does an empty share", { SPLIT, 1, 0, "0000 000 000 000 083 ff00" } },
-	{ "the last relay sends to each member",
-	  { SPLIT, 1, 0, "0000 003 000 003 083 0700" },
-	  { { 1, "0001 000 001 002 083 0700" },
-	    { 2, "0002 000 002 001 083 0700" },
-	    { 3, "0003 000 003 000 083 0700" } } },
+	{ "the last relay sends to the member before it, and to those after",
+	  { SPLIT, 1, 0, "0003 003 000 003 083 0700" },
+	  { { 3, "0004 000 001 002 083 0700" },
+	    { 5, "0005 000 002 001 083 0700" },
+	    { 6, "0006 000 003 000 083 0700" } } },
 	{ "shares are filled from the front",
+	  { SPLIT, 3, 0, "0000 00e 000 00e 083 ff3f" },
+	  { { 1, "0001 00c 001 00d 083 ff3f" }, { 14, "000e 000 00e 000 083 ff3f" } } },
+	{ "a last relay is the second of its group",
 	  { SPLIT, 2, 0, "0000 006 000 006 083 3f00" },
-	  { { 1, "0001 003 001 005 083 3f00" }, { 5, "0005 001 005 001 083 3f00" } } },
+	  { { 2, "0001 003 001 005 083 3f00" }, { 6, "0005 001 005 001 083 3f00" } } },
 	{ "a mark ends a share early",
 	  { SPLIT, 2, 0, "0000 004 000 002 083 7f00" },
-	  { { 1, "0001 001 001 001 083 7f00" }, { 3, "0003 001 006 001 083 7f00" } } },
+	  { { 2, "0001 001 001 001 083 7f00" }, { 4, "0003 001 006 001 083 7f00" } } },
 	{ "steps go back too, and IPv6 is carried",
 	  { SPLIT, 1, 0, "0009 002 000 002 080 1200", UDP_IPV6 },
-	  { { 8, "0008 000 003 001 080 1200" }, { 7, "0007 000 006 000 080 1200" } } },
+	  { { 9, "0008 000 003 001 080 1200" }, { 7, "0007 000 006 000 080 1200" } } },
+	{ "the flat code",
+	  { SPLIT, 1, 0, "0001 002 000 002 0a3 8400" },
+	  { { 1, "0004 000 003 001 0a3 8400" }, { 9, "0009 000 009 000 0a3 8400" } } },
 	{ "split keeps DSCP and ECN",
-	  { SPLIT, 1, 0, "0000 001 000 001 083 0100", ECN_CAPABLE, .tos = EF_CONGESTED },
-	  { { 1, "0001 000 001 000 083 0100" } } },
+	  { SPLIT, 1, 0, "0001 001 000 001 083 0100", ECN_CAPABLE, .tos = EF_CONGESTED },
+	  { { 1, "0002 000 001 000 083 0100" } } },
 	{ "so does overlay",
 	  { SRM_SCHEME_OVERLAY, 1, 0, "000007", ECN_CAPABLE, .tos = EF_CONGESTED },
 	  { { 1, "000007" }, { 2, "000007" } } },

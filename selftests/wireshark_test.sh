@@ -101,18 +101,18 @@ relayed() {
 }
 check "an overlay copy shows the tree that its relay looks up" relayed
 
-# Each copy, as "RECEIVER TARGET...", by the dissector and by where the packet then went.
+# shares GROUP MEMBERS DEGREE: the targets of the source's targets, by the dissector and by the trace.
 shares() {
 	lab_share clos pods 3 leaves 2 hosts 4 spines 1 cores 1
-	mc group add 239.1.5.1 source h1 members h5-h9,h13,h15-h24 scheme split
-	capture leaf1 3 239.1.5.1
-	same "$(dissect 'srmcast.split.id srmcast.split.copy _ws.expert' | jq -Rr 'split("|") |
-		[.[0], (.[1] | split(";")[] | split(",")[0])] + [.[2] | select(. != "")] |
-		map("h\(tonumber + 1)") | join(" ")')" \
-		"$(jq -r '.steps as $all | $all[] | select(.depth == 1).node as $top |
-			[$top, ($all[] | select(.from == $top).node)] | join(" ")' "$TMP/239.1.5.1")"
+	mc group add "$1" source h1 members "$2" scheme split degree "$3"
+	capture leaf1 "$3" "$1"
+	same "$(dissect 'srmcast.split.copy _ws.expert' |
+		jq -Rc 'rtrimstr("|") | split(";") | map("h\(split(",")[0] | tonumber + 1)")')" \
+		"$(jq -c '.steps as $all | $all[] | select(.depth == 1).node as $top |
+			[$all[] | select(.from == $top).node]' "$TMP/$1")"
 }
-check "a copy of split shows whom its receiver sends to" shares
+check "a copy of split shows whom its receiver sends to" shares 239.1.5.1 h5-h9,h13,h15-h24 3
+check "so does one that has further to go" shares 239.1.5.2 h5-h24 2
 
 loaded_twice() {
 	lab_share clos pods 3 leaves 2 hosts 4 spines 1 cores 1

@@ -22,6 +22,7 @@ struct srm_branch {
 
 /* split's output: a host, and the members that it is to reach. See decide/split.h. */
 struct srm_share {
+	__u16 to;
 	__u16 id;
 	__u16 count;
 	__u16 cursor;
@@ -45,7 +46,7 @@ struct srm_packet {
 	struct srm_ports taken; /* the arrival port, and every branch's */
 	union {
 		struct srm_branch branch[SRM_PORTS_MAX];
-		struct srm_share share[SRM_PORTS_MAX];
+		struct srm_share share[SRM_PORTS_MAX / 2];
 	};
 
 	/* The running decision's own. */

@@ -108,6 +108,7 @@ static void check_split(const u8 *header, size_t length)
 		check(share->cursor <= 8 * (length - SRM_SPLIT_PREFIX));
 		srm_split_narrow(second.bytes, share);
 		srm_split_read_prefix(second.bytes, &read, &code);
+		read.to = share->to;
 		check(!memcmp(&read, share, sizeof(read)));
 	}
 	check(named == own.count);

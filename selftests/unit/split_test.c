@@ -177,9 +177,9 @@ static void ids_with_gaps_cost_a_few_more_copies(void **state UNUSED)
 	struct encoding encoding = split_in(MACHINE_ROOM);
 	struct plan_request request = { 0, &members, &encoding };
 
-	assert_in_range(plan_shape(&rig, &request).copies, 5, 6);
+	assert_in_range(plan_shape(&rig, &request).copies, 1, 5);
 	encoding.header_budget = BROADCAST_ROOM;
-	assert_in_range(plan_shape(&rig, &request).copies, 13, 17);
+	assert_in_range(plan_shape(&rig, &request).copies, 1, 14);
 	hosts_free(&members);
 	rig_free(&rig);
 }
@@ -198,6 +198,8 @@ static void links_stay_close_to_overlays(void **state UNUSED)
 
 		request.encoding = &split;
 		assert_int_equal(plan_shape(&rig, &request).links, links);
+		split.header_budget = MACHINE_ROOM;
+		assert_in_range(plan_shape(&rig, &request).links, 0, links * 115 / 100);
 		hosts_free(&members);
 	}
 	rig_free(&rig);
@@ -276,7 +278,7 @@ static void the_manuals_example(void **state UNUSED)
 					 .bytes = plan.copy[0].header };
 	char *text = header_describe(rig.fabric, &header);
 
-	assert_header(&plan.copy[0], "00 01 00 60 00 00 20 85 5b 73 b6 00");
+	assert_header(&plan.copy[0], "00 01 00 60 00 00 20 82 b7 86 10 00");
 	assert_string_equal(text, "shares h4+1 h8+3");
 	free(text);
 	plan_free(&plan);
@@ -293,6 +295,14 @@ static void two_hosts_with_one_id_are_refused(void **state UNUSED)
 	assert_null(fabric_new(rig.topo, NULL, &err));
 	assert_contains(err.text, "h2 and h4 both have the id 1");
 	rig_free(&rig);
+}
+
+/* Short numbers, so that many lists can be read to their end. */
+static u8 mostly_ones(u64 *random)
+{
+	u64 word = random_next(random);
+
+	return word | word >> 8;
 }
 
 /* Returns the copies that the packet causes, here and further on. */
@@ -326,13 +336,15 @@ static void a_forged_header_causes_no_more_copies_than_it_has_bits(void **state 
 			1 + random_below(&random, n % 2 ? 4 : SRM_DEGREE_MAX),
 			random_below(&random, 3), 1 + n % SRM_SPLIT_SKEW_MAX
 		};
-		struct srm_share share = { n, random_below(&random, 100), random_below(&random, 16),
-					   random_below(&random, 50) };
+		struct srm_share share = { .id = n,
+					   .count = random_below(&random, 2 << n % 7),
+					   .cursor = random_below(&random, 16),
+					   .run = random_below(&random, 50) };
 		u32 copies;
 
 		packet.length = SRM_SPLIT_PREFIX + 2 * random_below(&random, 30);
 		for (u32 i = 0; i < (u32)packet.length + SRM_BYTES_SLACK; i++)
-			packet.bytes[i] = random_next(&random) | random_next(&random);
+			packet.bytes[i] = mostly_ones(&random);
 		srm_split_write_prefix(packet.bytes, &share, &code);
 		copies = spread(&packet, random_below(&random, n % 3 ? 6 : 256), share.count);
 		assert_in_range(copies, 0,

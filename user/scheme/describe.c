@@ -107,7 +107,7 @@ u32 header_target(const struct fabric *fabric, const struct arrived_header *head
 	struct srm_packet packet = packet_of(header);
 
 	srm_decide_split(&packet);
-	return position < packet.branches ? split_host(fabric, packet.share[position].id) : NO_NODE;
+	return position < packet.branches ? split_host(fabric, packet.share[position].to) : NO_NODE;
 }
 
 /* "shares h2+3 h9" */
@@ -123,11 +123,11 @@ static char *describe_split(const struct fabric *fabric, struct srm_packet *pack
 	out = xmemopen(&text, &size);
 	for (u32 i = 0; i < packet->branches; i++) {
 		const struct srm_share *share = &packet->share[i];
-		u32 host = split_host(fabric, share->id);
+		u32 host = split_host(fabric, share->to);
 
 		fputs(i ? " " : "shares ", out);
 		if (host == NO_NODE)
-			fprintf(out, "#%u", share->id);
+			fprintf(out, "#%u", share->to);
 		else
 			fputs(fabric->topo->name[host], out);
 		if (share->count)

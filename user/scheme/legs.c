@@ -50,7 +50,7 @@ static void follow_shares(const struct tour *tour, struct plan_leg leg)
 	count = packet->branches;
 	memcpy(share, packet->share, count * sizeof(*share));
 	for (u32 i = 0; i < count; i++) {
-		u32 to = split_host(tour->fabric, share[i].id);
+		u32 to = split_host(tour->fabric, share[i].to);
 
 		srm_split_narrow(packet->bytes, &share[i]);
 		if (to != NO_NODE)

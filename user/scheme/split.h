@@ -21,18 +21,18 @@ u32 split_host(const struct fabric *fabric, u32 id);
 /* The bits that a header has for its list. */
 u32 split_room(const struct encoder *encoder);
 
-/* How many bits a number takes. */
-static inline u32 split_number_bits(u32 number, u32 order)
-{
-	return 2 * (31 - __builtin_clz((number >> order) + 1)) + 1 + order;
-}
+/* The bits of a mark with this hop limit, and of the run after it. */
+u32 split_mark_bits(u32 hop_limit, u32 run);
+
+/* Let each last relay trade places with its first child, as the list has them; or trade back. */
+void split_trade(struct split_member *member, u32 count);
 
 /* Fill @bits with what the members before each, and lastly all, take with no marks. */
 void split_measure(struct encoder *encoder, const struct split_member *member, u32 count,
 		   u32 *bits);
 
 /* Add a copy that reaches this tree through its root, if its header fits. */
-bool split_add_copy(struct encoder *encoder, const struct split_member *member, u32 count);
+bool split_add_copy(struct encoder *encoder, const struct split_member *tree, u32 count);
 
 /*
  * Make a tree of members in this order, by giving them levels from 1 to @depth, which must hold

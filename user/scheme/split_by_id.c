@@ -62,6 +62,7 @@ static bool add_part(struct division *division, u32 first, u32 end)
 	for (u32 spare = room - MIN(room, bits);; spare -= MIN(spare, 4 + spare / 4)) {
 		memcpy(division->tree, division->sorted + first, count * sizeof(*division->tree));
 		split_seat(encoder, division->tree, count, division->depth, spare);
+		split_trade(division->tree, count);
 		if (demote(encoder->leaves, division->tree, count) &&
 		    split_add_copy(encoder, division->tree, count))
 			return true;

@@ -4,12 +4,11 @@
  * begins, skipping to a higher seat may let fewer copies enter it, but that takes spare seats and
  * bits for marks. Both get a price, and a search finds the lowest at which neither runs out.
  */
-#include "decide/split.h"
 #include "scheme/overlay.h"
 #include "scheme/split.h"
 
-#define SEARCH_STEPS 7
-#define MARK_BITS 8 /* a typical one, with its run */
+#define SEARCH_STEPS 8
+#define MARK_BITS 6 /* of a short one, with its run */
 
 struct seating {
 	struct split_member *member;
@@ -56,6 +55,12 @@ static u32 entries(const struct seating *seating, u32 level, u32 count)
 {
 	u32 sum = 0;
 
+	/* The first to sit under a last relay trades places with it. */
+	if (count && level == seating->depth && seating->free[level] == seating->degree) {
+		count -= MIN(count, seating->degree);
+		level--;
+		sum++;
+	}
 	for (; count && level; level--) {
 		for (u32 seat = 0; count && seat < seating->free[level]; seat++, sum++)
 			count -= MIN(count, seating->size[level]);
@@ -108,8 +113,7 @@ static bool seat_all(struct seating *seating, float price)
 					   price * (1 + (float)i / (float)(4 * seating->count)),
 					   &skipped);
 		if (i && (level != next || level <= seating->gapped)) {
-			bits += split_number_bits(seating->depth - level - 1, 0) +
-				split_number_bits(i - last_mark, SRM_SPLIT_RUN_ORDER);
+			bits += split_mark_bits(seating->depth - level, i - last_mark);
 			last_mark = i;
 			seating->gapped = level - 1;
 		}

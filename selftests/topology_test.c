@@ -257,6 +257,35 @@ static void plans_outlast_the_numbering(void **state UNUSED)
 	stop_switch(machine);
 }
 
+/* Whether a frame from the address of id 0 is dropped for that. */
+static bool is_stranger(struct machine *machine)
+{
+	static struct outcome outcome;
+	struct frame frame;
+
+	frame_encapsulated(&frame, &(struct encapsulation){ SRM_SCHEME_NESTED, 3, .header = "01" });
+	testbed_run(&machine->bed, HOOK_TC_INGRESS, 0, &frame, 0, &outcome);
+	return outcome.port[0].drops[SRM_DROP_STRANGER];
+}
+
+static void peers_come_and_go(void **state UNUSED)
+{
+	struct machine *machine = start_switch();
+	struct dataplane *dataplane = machine->bed.dataplane;
+	u32 last = SRM_MACHINE_IDS - 1;
+
+	assert_false(is_stranger(machine));
+	must(!dataplane_set_peer(dataplane, last, address_of(0), &err) &&
+	     !dataplane_set_peer(dataplane, 0, (struct in_addr){}, &err));
+	assert_false(is_stranger(machine));
+	must(!dataplane_set_peer(dataplane, last, address_of(100), &err));
+	assert_true(is_stranger(machine));
+	assert_true(dataplane_set_peer(dataplane, last + 1, address_of(0), &err));
+	assert_contains(err.text, "ids end at 2047");
+	assert_true(is_stranger(machine));
+	stop_switch(machine);
+}
+
 int main(void)
 {
 	table_add(an_id_comes_round_again, NULL, "switch", "a retired tree id gets new ports");
@@ -264,5 +293,6 @@ int main(void)
 		  "a predecessor's entries are kept until released");
 	table_add(plans_outlast_the_numbering, NULL, "switch",
 		  "plans go on working when hosts change their numbers");
+	table_add(peers_come_and_go, NULL, "switch", "an address is a peer's while any id has it");
 	return table_run();
 }

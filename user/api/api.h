@@ -14,6 +14,7 @@ struct api {
 	struct loop *loop;
 	struct events *events;
 	struct listen_address metrics; /* of the command line, which goes before a lab's own */
+	bool restarts;		       /* once the loop has stopped */
 	pid_t predecessor;	       /* see pidfile_claim() */
 };
 

@@ -9,6 +9,7 @@
 
 #include "api/protocol.h"
 #include "dataplane/dataplane.h"
+#include "scheme/encoding.h"
 #include "util/paths.h"
 
 #define FILE_VERSION 1
@@ -71,6 +72,10 @@ const struct keyword machine_keywords[] = {
 	  HOST(carry) },
 	{ "native", "PREFIX,...", "those that stay with the LAN; the longest prefix wins",
 	  keyword_text, HOST(native) },
+	{ "relay", "off|on", "it passes copies on to other hosts (on)", keyword_choice,
+	  HOST(relay) },
+	{ "degree", "D", "most copies that one host sends of what this one sends (3)", keyword_u32,
+	  HOST(degree), DEGREE_MIN, SRM_DEGREE_MAX },
 	{ "inserter", "bpf|kmod", "what adds the header (bpf)", keyword_choice, HOST(inserter) },
 	{ "datapath", "tc|xdp", "where a switch forwards (tc)", keyword_choice, HOST(datapath) },
 	{ "etcd", "URL,...", "the members of a cluster's store (none: SQLite)", parse_urls,
@@ -88,7 +93,7 @@ int machine_config_parse(struct args *args, struct machine_config *config, struc
 	struct keyword_set set = { machine_keywords, config };
 	struct group_rules rules;
 
-	*config = (struct machine_config){ .inserter = INSERTER_BPF };
+	*config = (struct machine_config){ .inserter = INSERTER_BPF, .relay = true };
 	if (keywords_parse(args, &set, 1, err))
 		return -1;
 	if (!config->dev == !config->ports)
@@ -101,6 +106,8 @@ int machine_config_parse(struct args *args, struct machine_config *config, struc
 		return fail_usage(err, "certificates are for etcd; add etcd URL,...");
 	if (config->direct && !config->dev)
 		return fail_usage(err, "a switch has no applications; leave direct out");
+	if ((!config->relay || config->degree) && !config->dev)
+		return fail_usage(err, "relay and degree are for a host; leave them out");
 	if (config->datapath == DATAPATH_XDP && config->dev)
 		return fail_usage(err, "datapath xdp is for a switch; leave it out");
 	if (!config->direct && (config->carry || config->native))
@@ -127,8 +134,11 @@ static json_t *format_words(const struct machine_config *config)
 		const void *field = (const char *)config + keyword->offset;
 		json_t *value = NULL;
 
-		if (field == &config->mtu)
-			value = config->mtu ? json_sprintf("%u", config->mtu) : NULL;
+		if (keyword->parse == keyword_u32)
+			value = *(const u32 *)field ? json_sprintf("%u", *(const u32 *)field) :
+						      NULL;
+		else if (field == &config->relay)
+			value = config->relay ? NULL : json_string("off");
 		else if (field == &config->direct)
 			value = config->direct ? json_string("on") : NULL;
 		else if (field == &config->datapath)
@@ -158,23 +168,125 @@ int machine_config_save(const char *fabric, const struct machine_config *config,
 	return result;
 }
 
-/* The file stays in memory, as the config points into it. */
-int machine_config_load(const char *fabric, struct machine_config *config, struct error *err)
+/* The config takes @words over, also on failure. */
+static int parse_words(json_t *words, struct machine_config *config, struct error *err)
 {
-	struct path path = state_path(fabric, MACHINE_FILE);
-	json_t *file = json_load_file(path.text, 0, NULL), *value;
 	char *word[CONTROL_WORDS_MAX];
 	struct args args = { .word = word };
+	json_t *value;
+	int result;
 	size_t i;
 
-	if (json_integer_value(json_object_get(file, "version")) > FILE_VERSION)
-		return fail(err, "%s is from a later release; upgrade srmcast", path.text);
-	json_array_foreach(json_object_get(file, "words"), i, value) {
+	json_array_foreach(words, i, value) {
 		if (i < ARRAY_SIZE(word) && json_is_string(value))
 			word[args.count++] = (char *)json_string_value(value);
 	}
-	if (machine_config_parse(&args, config, err) || !config->name || !config->address)
-		return fail(err, "%s is damaged; restore it, or run host del force and host add",
-			    path.text);
-	return 0;
+	result = machine_config_parse(&args, config, err);
+	config->words = words;
+	return result;
+}
+
+int machine_config_load(const char *fabric, struct machine_config *config, struct error *err)
+{
+	struct path path = state_path(fabric, MACHINE_FILE);
+	json_t *file = json_load_file(path.text, 0, NULL);
+	json_t *words = json_incref(json_object_get(file, "words"));
+	bool later = json_integer_value(json_object_get(file, "version")) > FILE_VERSION;
+
+	json_decref(file);
+	if (!parse_words(words, config, err) && config->name && config->address && !later)
+		return 0;
+	json_decref(words);
+	if (later)
+		return fail(err, "%s is from a later release; upgrade srmcast", path.text);
+	return fail(err, "%s is damaged; restore it, or run host del force and host add",
+		    path.text);
+}
+
+void machine_config_free(struct machine_config *config)
+{
+	if (config)
+		json_decref(config->words);
+	free(config);
+}
+
+static bool differ(const char *a, const char *b)
+{
+	return strcmp(a ?: "", b ?: "") != 0;
+}
+
+static bool is_option(const char *name)
+{
+	const struct keyword *keyword = machine_keywords;
+
+	while (keyword->name && strcmp(keyword->name, name) != 0)
+		keyword++;
+	return keyword->name;
+}
+
+/* The old words for the options that @args leaves alone, and then those. */
+static json_t *merge_words(const struct machine_config *old, struct args *args)
+{
+	json_t *words = format_words(old);
+
+	for (int at = 0; at < args->count; at += 2) {
+		for (size_t i = 0; i < json_array_size(words); i += 2) {
+			if (!differ(json_string_value(json_array_get(words, i)), args->word[at])) {
+				json_array_remove(words, i);
+				json_array_remove(words, i);
+			}
+		}
+	}
+	while (args->count) {
+		const char *name = args_next(args), *value = args_next(args);
+
+		if (!differ(value, "default") && is_option(name))
+			continue;
+		json_array_append_new(words, json_text(name));
+		if (value)
+			json_array_append_new(words, json_text(value));
+	}
+	return words;
+}
+
+/* These say which machine it is, and in which store. */
+static const char *fixed_option(const struct machine_config *a, const struct machine_config *b)
+{
+	if (differ(a->name, b->name))
+		return "name";
+	if (differ(a->address, b->address))
+		return "address";
+	if (!a->dev != !b->dev)
+		return "role";
+	return !a->etcd != !b->etcd ? "kind of store" : NULL;
+}
+
+struct machine_config *machine_config_change(const struct machine_config *old, struct args *args,
+					     struct error *err)
+{
+	struct machine_config *config = xcalloc(1, sizeof(*config));
+	int result = 0;
+
+	if (!args->count)
+		result = fail_usage(err, "write host set OPTION VALUE; see host help");
+	result = result ?: parse_words(merge_words(old, args), config, err);
+	if (!result && fixed_option(old, config))
+		result = fail(err, "a machine keeps its %s; run host del, and host add again",
+			      fixed_option(old, config));
+	if (!result)
+		return config;
+	machine_config_free(config);
+	return NULL;
+}
+
+enum machine_change machine_config_compare(const struct machine_config *a,
+					   const struct machine_config *b)
+{
+	if (differ(a->dev, b->dev) || differ(a->ports, b->ports) || a->mtu != b->mtu ||
+	    a->direct != b->direct || a->inserter != b->inserter || a->datapath != b->datapath)
+		return MACHINE_REBUILD;
+	if (differ(a->etcd, b->etcd) || differ(a->ca, b->ca) || differ(a->cert, b->cert) ||
+	    differ(a->key, b->key) || differ(a->carry, b->carry) || differ(a->native, b->native))
+		return MACHINE_RESTART;
+	return MACHINE_LIVE;
 }

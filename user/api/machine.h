@@ -8,8 +8,6 @@
 #include "netdev/link.h"
 #include "util/keyword.h"
 
-/* What applications use: on the machine, and in a namespace that is made an endpoint. */
-
 /* Text that was not given is NULL. */
 struct machine_config {
 	const char *dev;   /* of a host */
@@ -22,6 +20,9 @@ struct machine_config {
 	u32 datapath; /* of a switch */
 	u32 direct;   /* applications use dev itself */
 	const char *carry, *native;
+	u32 relay;
+	u32 degree;    /* or 0 */
+	json_t *words; /* that it points into, if they are its own */
 };
 
 extern const struct keyword machine_keywords[];
@@ -34,6 +35,21 @@ int keyword_key_name(const struct keyword *keyword, const char *text, void *fiel
 int machine_config_parse(struct args *args, struct machine_config *config, struct error *err);
 int machine_config_save(const char *fabric, const struct machine_config *config, struct error *err);
 int machine_config_load(const char *fabric, struct machine_config *config, struct error *err);
+
+/* `host set`: a new config, with these options changed. The value "default" takes one away. */
+struct machine_config *machine_config_change(const struct machine_config *old, struct args *args,
+					     struct error *err);
+void machine_config_free(struct machine_config *config);
+
+/* What it takes for a daemon to go from one config to another. */
+enum machine_change {
+	MACHINE_LIVE,
+	MACHINE_RESTART,
+	MACHINE_REBUILD /* a restart, with our programs and devices made anew */
+};
+
+enum machine_change machine_config_compare(const struct machine_config *a,
+					   const struct machine_config *b);
 
 /* The names of the uplink or of the ports, as an array. */
 json_t *machine_ports(const struct machine_config *config);

@@ -12,68 +12,71 @@
 #define CONFIG_PREFIX "config/"
 #define CONFIG_END "config0"
 
-static struct {
-	struct kv *kv;
+struct rewrite {
+	struct cluster *cluster;
 	u64 guard;
-	char *generation;
+	char generation[sizeof("0123456789abcdef")];
 	json_t *left; /* the keys and values yet to be written */
 	kv_done_t done;
 	void *data;
-} rewrite;
+};
 
-void change_set(json_t *change, const char *kind, const char *name, json_t *record)
+void change_set(json_t *change, const char *key, json_t *record)
 {
-	if (!json_object_get(change, kind))
-		json_object_set_new(change, kind, json_object());
-	json_object_set_new(json_object_get(change, kind), name, record ?: json_null());
+	json_object_set_new_nocheck(change, key, record ?: json_null());
 }
 
-json_t *change_get(const struct model *model, json_t *change, const char *kind, const char *name)
+/* The mirror has forgotten those that the core holds. */
+static json_t *forgotten_record(const struct cluster *cluster, const char *key)
 {
-	json_t *record = json_object_get(json_object_get(change, kind), name) ?:
-				 json_object_get(model_config(model, kind), name);
+	struct group_id id;
 
-	return json_is_null(record) ? NULL : record;
+	group_name_parse(key_after(key, "group/"), &id);
+	return group_encode(cluster->view, core_group(&cluster->daemon.core, &id));
 }
 
-json_t *change_table(const struct model *model, json_t *change, const char *kind)
+json_t *change_get(const struct cluster *cluster, const json_t *change, const char *key)
 {
-	json_t *table = json_copy(model_config(model, kind)) ?: json_object(), *record;
-	const char *name;
+	json_t *record = json_object_get(change, key);
+	const struct kv_item *item;
 
-	json_object_foreach(json_object_get(change, kind), name, record) {
-		if (json_is_null(record))
-			json_object_del(table, name);
-		else
-			json_object_set(table, name, record);
-	}
-	return table;
+	if (record)
+		return json_is_null(record) ? NULL : json_deep_copy(record);
+	item = kv_get(cluster->kv, cluster_config_key(cluster, key).text);
+	if (!item)
+		return NULL;
+	return item->value ? record_parse(key, item->value) : forgotten_record(cluster, key);
 }
 
-static void flatten(json_t *into, const char *generation, const char *kind, json_t *table)
+/* @value is freed, and NULL deletes. */
+static void add_item(json_t *items, const char *generation, const char *key, char *value)
 {
-	const char *name;
+	json_object_set_new_nocheck(items, key_format(CONFIG_PREFIX "%s/%s", generation, key).text,
+				    value ? json_string_nocheck(value) : json_null());
+	free(value);
+}
+
+static void add_change(json_t *items, const char *generation, json_t *change)
+{
+	const char *key;
 	json_t *record;
 
-	json_object_foreach(table, name, record) {
-		char *key = xasprintf(CONFIG_PREFIX "%s/%s/%s", generation, kind, name);
-		char *value = json_is_null(record) ? NULL : record_format(json_copy(record));
-
-		json_object_set_new(into, key, value ? json_string(value) : json_null());
-		free(value);
-		free(key);
-	}
+	json_object_foreach(change, key, record)
+		add_item(items, generation, key,
+			 json_is_null(record) ? NULL : record_format(json_copy(record)));
 }
 
-/* Move as many as fit. */
-static void fill(struct kv_txn *txn, json_t *items)
+/* Move as many as fit. With @fresh there is nothing to delete. */
+static void fill(struct kv_txn *txn, json_t *items, bool fresh)
 {
 	const char *key;
 	json_t *value;
 	void *next;
 
 	json_object_foreach_safe(items, next, key, value) {
-		if (!kv_add(txn, &(struct kv_op){ (char *)key, (char *)json_string_value(value) }))
+		struct kv_op op = { (char *)key, (char *)json_string_value(value) };
+
+		if ((op.value || !fresh) && !kv_add(txn, &op))
 			break;
 		json_object_del(items, key);
 	}
@@ -88,78 +91,92 @@ static void point_to(struct kv_txn *txn, const char *generation)
 }
 
 /* The old generation goes, and any that others left half written. */
-static void switch_over(struct kv_txn *txn)
+static void switch_over(struct kv_txn *txn, const char *generation)
 {
-	char *start = xasprintf(CONFIG_PREFIX "%s/", rewrite.generation);
-	char *end = xasprintf(CONFIG_PREFIX "%s0", rewrite.generation);
+	struct key start = key_format(CONFIG_PREFIX "%s/", generation);
+	struct key end = key_format(CONFIG_PREFIX "%s0", generation);
 
-	point_to(txn, rewrite.generation);
-	kv_add(txn, &(struct kv_op){ CONFIG_PREFIX, .end = start });
-	kv_add(txn, &(struct kv_op){ end, .end = CONFIG_END });
-	free(end);
-	free(start);
+	point_to(txn, generation);
+	kv_add(txn, &(struct kv_op){ CONFIG_PREFIX, .end = start.text });
+	kv_add(txn, &(struct kv_op){ end.text, .end = CONFIG_END });
 }
 
-static void rewrite_more(void *data UNUSED, enum kv_outcome outcome, const struct error *err)
+static void end_rewrite(void *data, enum kv_outcome outcome, const struct error *err)
 {
+	struct rewrite *rewrite = data;
+
+	rewrite->done(rewrite->data, outcome, err);
+	json_decref(rewrite->left);
+	free(rewrite);
+}
+
+static void rewrite_more(void *data, enum kv_outcome outcome, const struct error *err)
+{
+	struct rewrite *rewrite = data;
+	struct kv *kv = rewrite->cluster->kv;
 	struct kv_txn txn = {};
 
 	if (outcome != KV_DONE) {
-		rewrite.done(rewrite.data, outcome, err);
+		end_rewrite(rewrite, outcome, err);
 		return;
 	}
-	kv_guard(&txn, rewrite.kv, "config");
-	txn.guard[0].modified = rewrite.guard;
-	if (json_object_size(rewrite.left)) {
-		fill(&txn, rewrite.left);
-		rewrite.kv->commit(rewrite.kv, &txn, rewrite_more, NULL);
+	kv_guard(&txn, kv, "config");
+	txn.guard[0].modified = rewrite->guard;
+	fill(&txn, rewrite->left, true);
+	if (txn.ops) {
+		kv->commit(kv, &txn, rewrite_more, rewrite);
 	} else {
-		switch_over(&txn);
-		rewrite.kv->commit(rewrite.kv, &txn, rewrite.done, rewrite.data);
+		switch_over(&txn, rewrite->generation);
+		kv->commit(kv, &txn, end_rewrite, rewrite);
 	}
 }
 
-static void rewrite_all(struct model *model, json_t *change, kv_done_t done, void *data)
+/* A record that this release cannot read is carried over as it is. */
+static void carry_over(void *data, const struct kv_item *item)
 {
-	static const char *const kinds[] = { "host", "group", "endpoint" };
-	const struct kv_item *pointer = kv_get(model->kv, "config");
+	struct rewrite *rewrite = data;
+	const char *key = key_after(item->key, cluster_config_key(rewrite->cluster, "").text);
+
+	add_item(rewrite->left, rewrite->generation, key,
+		 item->value ? xasprintf("%s", item->value) :
+			       record_format(forgotten_record(rewrite->cluster, key)));
+}
+
+static void rewrite_all(struct cluster *cluster, json_t *change, kv_done_t done, void *data)
+{
+	const struct kv_item *pointer = kv_get(cluster->kv, "config");
+	struct rewrite *rewrite = xcalloc(1, sizeof(*rewrite));
 	u64 random = clock_ns();
 
 	if (getrandom(&random, sizeof(random), 0) < 0)
 		random = mix64(random);
-	free(rewrite.generation);
-	json_decref(rewrite.left);
-	rewrite = (typeof(rewrite)){ model->kv,
-				     pointer ? pointer->modified : 0,
-				     xasprintf("%016llx", random),
-				     json_object(),
-				     done,
-				     data };
-	for (size_t i = 0; i < ARRAY_SIZE(kinds); i++) {
-		json_t *table = change_table(model, change, kinds[i]);
-
-		flatten(rewrite.left, rewrite.generation, kinds[i], table);
-		json_decref(table);
-	}
-	rewrite_more(NULL, KV_DONE, NULL);
+	*rewrite = (struct rewrite){ .cluster = cluster,
+				     .guard = pointer ? pointer->modified : 0,
+				     .left = json_object(),
+				     .done = done,
+				     .data = data };
+	snprintf(rewrite->generation, sizeof(rewrite->generation), "%016llx", random);
+	kv_each(cluster->kv, cluster_config_key(cluster, "").text, carry_over, rewrite);
+	add_change(rewrite->left, rewrite->generation, change);
+	rewrite_more(rewrite, KV_DONE, NULL);
 }
 
-void change_commit(struct model *model, json_t *change, kv_done_t done, void *data)
+void change_commit(struct cluster *cluster, json_t *change, kv_done_t done, void *data)
 {
-	json_t *items = json_object(), *table;
+	json_t *items = json_object();
 	struct kv_txn txn = {};
-	const char *kind;
 
-	json_object_foreach(change, kind, table)
-		flatten(items, model_generation(model), kind, table);
-	kv_guard(&txn, model->kv, "config");
-	point_to(&txn, model_generation(model));
-	fill(&txn, items);
-	if (json_object_size(items)) {
-		kv_txn_clear(&txn);
-		rewrite_all(model, change, done, data);
+	if (json_object_size(change) < KV_TXN_OPS) {
+		add_change(items, cluster->generation, change);
+		kv_guard(&txn, cluster->kv, "config");
+		point_to(&txn, cluster->generation);
+		fill(&txn, items, false);
+	}
+	if (txn.ops && !json_object_size(items)) {
+		cluster->kv->commit(cluster->kv, &txn, done, data);
 	} else {
-		model->kv->commit(model->kv, &txn, done, data);
+		kv_txn_clear(&txn);
+		rewrite_all(cluster, change, done, data);
 	}
 	json_decref(items);
 }

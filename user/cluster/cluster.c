@@ -1,78 +1,56 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Starting, and stepping the parts. */
+#include "cluster/cluster.h"
+
+#include <arpa/inet.h>
 #include <errno.h>
+#include <malloc.h>
 #include <sys/eventfd.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "cluster/daemon.h"
-#include "cluster/cluster.h"
 #include "util/paths.h"
 
-#define TICK_MS 25
+#define TICK_MS 50
 #define HOUSEKEEPING_MS 1000
 #define START_MS 20000
+#define POLL_MS 2
+#define TRIM_KEYS 256
 #define STORE_FILE "machine.db"
 #define ENROLLED_FILE "enrolled"
-
-static struct cluster self;
 
 void cluster_wake(struct cluster *cluster)
 {
 	eventfd_write(cluster->wake.fd, 1);
 }
 
-bool cluster_enrolled(const struct cluster *cluster)
+struct machine *cluster_self(const struct cluster *cluster)
 {
-	const json_t *record = model_host(&cluster->model, cluster->config.name);
+	struct machine *self = roster_find(&cluster->roster, cluster->config.name);
 
-	return strcmp(text_at(record, "address"), cluster->config.address) == 0;
+	return self && self->address.s_addr == inet_addr(cluster->config.address) ? self : NULL;
 }
 
-bool cluster_is_in(const struct cluster *cluster, const struct view *view)
+u32 cluster_node(const struct cluster *cluster, const struct machine *machine)
 {
-	u32 node = view ? topo_find(view->topo, cluster->config.name) : NO_NODE;
-
-	return node != NO_NODE && topo_is_host(view->topo, node) == !!cluster->config.dev &&
-	       topo_degree(view->topo, node) == cluster->devices.ports;
+	return machine ? topo_find(cluster->view->topo, machine->name) : NO_NODE;
 }
 
-/* A machine is heard only while it forwards. With no view yet, somebody must lead to make one. */
-static bool takes_part(struct cluster *cluster)
+struct key cluster_config_key(const struct cluster *cluster, const char *rest)
 {
-	return cluster_enrolled(cluster) &&
-	       (cluster->dataplane || !cluster_is_in(cluster, model_view(&cluster->model)));
+	return key_format("config/%s/%s", cluster->generation, rest);
 }
 
 static void step(struct cluster *cluster)
 {
-	struct model *model = &cluster->model;
-	const struct kv_item *term = NULL;
-	static u64 view_serial;
-	const struct view *view;
-
-	if (cluster->removed || !model->kv->revision) {
-		jobs_step(cluster);
-		return;
+	if (cluster->phase != PHASE_GONE && cluster->kv->revision) {
+		kernel_step(cluster);
+		core_confirmed(&cluster->daemon.core);
+		progress_step(cluster);
+		joins_step(cluster);
+		tidy_step(cluster);
+		publish_step(cluster);
 	}
-	view = model_view(model);
-	if (model->hosts_changed || model->endpoints_changed ||
-	    (view && view->serial != view_serial)) {
-		model_queue_all(model, AGENT);
-		model_queue_all(model, LEADER);
-		view_serial = view ? view->serial : 0;
-	}
-	if ((model->hosts_changed || model->liveness_changed) && liveness_step(cluster))
-		model_queue_all(model, LEADER);
-
-	agent_step(cluster);
-	if (takes_part(cluster)) {
-		heartbeat_step(cluster);
-		term = election_step(cluster);
-	}
-	leader_step(cluster, term);
-	model->hosts_changed = model->endpoints_changed = model->liveness_changed = false;
-	publish_step(cluster);
 	jobs_step(cluster);
 }
 
@@ -81,60 +59,85 @@ static void woken(struct watch *watch)
 	eventfd_t ignored;
 
 	eventfd_read(watch->fd, &ignored);
-	step(&self);
+	step(container_of(watch, struct cluster, wake));
+}
+
+static void keep_house(struct cluster *cluster)
+{
+	struct error err;
+
+	cluster->housekeeping_at = clock_ms() + HOUSEKEEPING_MS;
+	if (cluster->phase == PHASE_READING) {
+		follow_store(cluster);
+		return;
+	}
+	if (cluster->phase == PHASE_FILLING && cluster->take_over_at == NEVER &&
+	    kernel_fill(cluster, &err))
+		kernel_complain(cluster, &err);
+	liveness_expire(cluster);
+	trees_retry(cluster);
+	/* Reading many records takes several times the memory that is kept of them. */
+	if (cluster->keys_read >= TRIM_KEYS) {
+		cluster->keys_read = 0;
+		malloc_trim(0);
+	}
 }
 
 static void tick(struct watch *watch)
 {
-	static u64 housekeeping_at;
+	struct cluster *cluster = container_of(watch, struct cluster, tick);
 
 	loop_timer_seen(watch);
-	if (!self.removed && clock_ms() >= housekeeping_at) {
-		housekeeping_at = clock_ms() + HOUSEKEEPING_MS;
-		agent_keep_house(&self);
+	if (cluster->phase != PHASE_GONE && cluster->kv->revision) {
+		if (clock_ms() >= cluster->housekeeping_at)
+			keep_house(cluster);
+		lldp_step(cluster);
+		heartbeat_step(cluster);
 	}
-	if (!self.removed && self.config.ports)
-		lldp_step(&self);
-	step(&self);
+	step(cluster);
 }
 
-static void changed(void *data UNUSED, const char *key, const struct kv_item *item)
+static void changed(void *cluster, const char *key, const char *before)
 {
-	model_changed(&self.model, key, item);
+	((struct cluster *)cluster)->keys_read++;
+	follow_note(cluster, key, before);
 }
 
-static void settled(void *data UNUSED)
+static void settled(void *cluster)
 {
-	cluster_wake(&self);
+	follow_store(cluster);
+	cluster_wake(cluster);
 }
 
-static int open_store(struct error *err)
+static int open_store(struct cluster *cluster, struct error *err)
 {
-	const struct machine_config *config = &self.config;
+	const struct machine_config *config = &cluster->config;
 	struct etcd_config etcd = { config->etcd, config->ca, config->cert, config->key };
-	struct kv_reader reader = { changed, settled };
+	struct kv_reader reader = { changed, settled, cluster };
+	const struct api *api = cluster->daemon.api;
 
-	model_init(&self.model);
 	if (config->etcd)
-		self.model.kv = kv_open_etcd(self.api->loop, &etcd, self.fabric, &reader, err);
+		cluster->kv = kv_open_etcd(api->loop, &etcd, api->fabric, &reader, err);
 	else
-		self.model.kv = kv_open_sqlite(
-			self.api->loop, state_path(self.fabric, STORE_FILE).text, &reader, err);
-	return self.model.kv ? 0 : -1;
+		cluster->kv = kv_open_sqlite(api->loop, state_path(api->fabric, STORE_FILE).text,
+					     &reader, err);
+	return cluster->kv ? 0 : -1;
 }
 
-/* Serve until @done. It fails if the store does, or takes too long. */
-static int await(bool (*done)(void), struct error *err)
+/* Serve until @done. It fails if the store or the kernel does, or if that takes too long. */
+static int await(struct cluster *cluster, bool (*done)(const void *data), const void *data,
+		 struct error *err)
 {
-	const struct error *trouble = &self.model.kv->trouble;
+	const struct error *trouble = &cluster->kv->trouble;
 	u64 deadline = clock_ms() + START_MS;
 
-	while (!done()) {
-		if (trouble->status || self.trouble.status) {
-			*err = trouble->status ? *trouble : self.trouble;
+	while (!done(data)) {
+		if (trouble->status || cluster->trouble.status) {
+			*err = trouble->status ? *trouble : cluster->trouble;
 			return -1;
 		}
-		if (clock_ms() > deadline || !loop_run_until(self.api->loop, clock_ms() + TICK_MS))
+		if (clock_ms() > deadline ||
+		    !loop_run_until(cluster->daemon.api->loop, clock_ms() + POLL_MS))
 			return fail(
 				err,
 				"the cluster has not taken this machine in; see host show on another");
@@ -142,124 +145,168 @@ static int await(bool (*done)(void), struct error *err)
 	return 0;
 }
 
-static bool has_mirror(void)
+static bool has_mirror(const void *cluster)
 {
-	return self.model.kv->revision;
+	return ((const struct cluster *)cluster)->kv->revision;
 }
 
-static bool is_at_work(void)
+static bool is_at_work(const void *data)
 {
-	return liveness_of(self.config.name) != ABSENT && (self.dataplane || self.config.ports);
+	const struct cluster *cluster = data;
+	const struct machine *self = cluster_self(cluster);
+
+	return self && self->upgraded && self->liveness != ABSENT &&
+	       (cluster->phase == PHASE_FORWARDING || cluster->config.ports) &&
+	       !publish_is_pending(cluster, key_format("alive/%s", self->name).text);
 }
 
-static struct {
-	bool answered;
+struct answer {
+	bool given, abandoned;
 	enum kv_outcome outcome;
 	struct error err;
-} enrolment;
+};
 
-static void enrolment_written(void *data UNUSED, enum kv_outcome outcome, const struct error *err)
+static void written(void *data, enum kv_outcome outcome, const struct error *err)
 {
-	enrolment.answered = true;
-	enrolment.outcome = outcome;
+	struct answer *answer = data;
+
+	answer->given = true;
+	answer->outcome = outcome;
 	if (outcome == KV_UNKNOWN)
-		enrolment.err = *err;
+		answer->err = *err;
+	if (answer->abandoned)
+		free(answer);
 }
 
-static bool is_answered(void)
+static bool is_given(const void *answer)
 {
-	return enrolment.answered;
+	return ((const struct answer *)answer)->given;
+}
+
+/* @change is let go of. With KV_UNKNOWN comes an error. */
+static enum kv_outcome commit_now(struct cluster *cluster, json_t *change, struct error *err)
+{
+	struct answer *answer = xcalloc(1, sizeof(*answer));
+	enum kv_outcome outcome;
+
+	change_commit(cluster, change, written, answer);
+	json_decref(change);
+	if (await(cluster, is_given, answer, err)) {
+		answer->abandoned = true;
+		return KV_UNKNOWN;
+	}
+	outcome = answer->outcome;
+	*err = answer->err;
+	free(answer);
+	return outcome;
 }
 
 /* Writing it twice does no harm, so it is tried until it is known to be written. */
-static int enrol(struct error *err)
+static int enrol(struct cluster *cluster, struct error *err)
 {
-	u64 deadline = clock_ms() + START_MS;
+	u64 deadline = clock_ms() + START_MS, random = clock_ns();
+	enum kv_outcome outcome;
 
 	do {
-		json_t *change = enrol_change(&self, err);
+		json_t *change = json_object();
 
-		if (!change)
+		if (enrol_describe(cluster, &cluster->config, &cluster->devices, change, err)) {
+			json_decref(change);
 			return -1;
-		enrolment.answered = false;
-		change_commit(&self.model, change, enrolment_written, NULL);
-		json_decref(change);
-		if (await(is_answered, err))
-			return -1;
-		if (enrolment.outcome == KV_DONE)
+		}
+		outcome = commit_now(cluster, change, err);
+		if (outcome == KV_DONE)
 			return 0;
-	} while (clock_ms() < deadline);
-	return fail(err, "the store does not take this machine's record; try again: %s",
-		    enrolment.err.status ? enrolment.err.text : "other changes come first");
+		/* Machines that are all set up at once must not all try again at once. */
+		loop_run_until(cluster->daemon.api->loop,
+			       clock_ms() + random_below(&random, TICK_MS));
+	} while (clock_ms() < deadline && !cluster->kv->trouble.status);
+	if (outcome == KV_CONFLICT)
+		error_set(err, 1, 0, "other changes come first");
+	return fail_within(err, "the store does not take this machine's record; try again");
 }
 
-static void withdraw(void)
+static void withdraw(struct cluster *cluster)
 {
 	json_t *change = json_object();
 	struct error ignored;
 
-	change_set(change, "host", self.config.name, NULL);
-	enrolment.answered = false;
-	self.trouble.status = 0;
-	self.removed = true;
-	change_commit(&self.model, change, enrolment_written, NULL);
-	json_decref(change);
-	await(is_answered, &ignored);
+	change_set(change, key_format("host/%s", cluster->config.name).text, NULL);
+	cluster->trouble.status = 0;
+	kernel_remove(cluster, false, &ignored);
+	commit_now(cluster, change, &ignored);
 }
 
 /* The first start is part of `host add`, and leaves nothing behind if it fails. */
-static int start_first(struct error *err)
+static int start_first(struct cluster *cluster, struct error *err)
 {
-	struct path note = state_path(self.fabric, ENROLLED_FILE);
-	struct error ignored;
+	struct path note = state_path(cluster->daemon.api->fabric, ENROLLED_FILE);
 
-	if (await(has_mirror, err))
+	if (await(cluster, has_mirror, cluster, err))
 		return fail_within(err, "cannot read the store; check etcd, ca, cert and key");
-	if (enrol(err))
+	if (enrol(cluster, err))
 		return -1;
-	if (!await(is_at_work, err)) {
+	cluster->enrolling = false;
+	follow_store(cluster);
+	cluster_wake(cluster);
+	if (!await(cluster, is_at_work, cluster, err)) {
 		if (!mknod(note.text, S_IFREG | 0600, 0))
 			return 0;
 		error_set(err, 1, errno, "cannot make %s", note.text);
 	}
-	withdraw();
-	agent_remove(&self, &ignored);
+	withdraw(cluster);
 	return -1;
 }
 
-static void start_again(struct error *outcome)
+static void start_again(struct cluster *cluster, struct error *outcome)
 {
-	const char *name = self.config.name;
+	const char *name = cluster->config.name;
 	struct error err;
 
-	if (!await(has_mirror, &err) && !cluster_enrolled(&self))
+	if (!await(cluster, has_mirror, cluster, &err) && !cluster_self(cluster))
 		error_set(outcome, 0, 0,
 			  "%s has been removed from the store; run host del, and host add again",
 			  name);
-	else if (await(is_at_work, &err))
+	else if (await(cluster, is_at_work, cluster, &err))
 		error_set(outcome, 0, 0, "%s leaves forwarding as it is, and keeps trying: %s",
 			  name, err.text);
 }
 
-int cluster_start(struct api *api, struct error *outcome)
+static int start_parts(struct cluster *cluster, struct error *err)
 {
-	const char *fabric = api->fabric;
-	bool first = access(state_path(fabric, ENROLLED_FILE).text, F_OK);
+	struct api *api = cluster->daemon.api;
 
-	self.api = api;
-	self.fabric = fabric;
-	self.wake = (struct watch){ eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), woken };
-	self.tick.ready = tick;
-	if (machine_config_load(fabric, &self.config, outcome) || heartbeat_open(&self, outcome) ||
-	    devices_open(fabric, &self.config, &self.devices, outcome) ||
-	    loop_watch(self.api->loop, &self.wake, EPOLLIN, outcome) ||
-	    loop_every(self.api->loop, &self.tick, TICK_MS, outcome) || open_store(outcome) ||
-	    (first && start_first(outcome)) || jobs_serve(&self, outcome))
+	cluster->wake = (struct watch){ eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), woken };
+	cluster->tick.ready = tick;
+	follow_start(cluster);
+	publish_start(cluster);
+	joins_start(cluster);
+	trees_start(cluster);
+	if (heartbeat_open(cluster, err) ||
+	    devices_open(api->fabric, &cluster->config, &cluster->devices, err) ||
+	    kernel_init(cluster, err) || lldp_start(cluster, err) ||
+	    loop_watch(api->loop, &cluster->wake, EPOLLIN, err) ||
+	    loop_every(api->loop, &cluster->tick, TICK_MS, err))
+		return -1;
+	return open_store(cluster, err);
+}
+
+int cluster_start(struct cluster *cluster, struct api *api, struct error *outcome)
+{
+	bool first = access(state_path(api->fabric, ENROLLED_FILE).text, F_OK);
+
+	cluster->daemon.api = api;
+	cluster->enrolling = first;
+	cluster->inherits = !first;
+	cluster->leader = NO_NODE;
+	if (machine_config_load(api->fabric, &cluster->config, outcome) ||
+	    start_parts(cluster, outcome) || (first && start_first(cluster, outcome)) ||
+	    jobs_serve(cluster, outcome))
 		return -1;
 	error_set(outcome, 0, 0, "%s runs in fabric %s with inserter %s and store %s",
-		  self.config.name, fabric, inserter_name(self.config.inserter),
-		  self.model.kv->kind);
+		  cluster->config.name, api->fabric, inserter_name(cluster->config.inserter),
+		  cluster->kv->kind);
 	if (!first)
-		start_again(outcome);
+		start_again(cluster, outcome);
 	return 0;
 }

@@ -1,148 +1,171 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What mcastctl asks of a real machine. Changes only go into the draft. */
-#include "cluster/cluster.h"
 #include "api/endpoint_command.h"
 #include "api/endpoint_json.h"
-#include "api/report.h"
+#include "api/group_change.h"
+#include "cluster/cluster.h"
+#include "probe/prober.h"
 
 #define GROUPS_MAX 65536
 
-static int count_groups(const struct model *model, int added, struct error *err)
+static int count_groups(const struct cluster *cluster, struct draft_change *draft, int added,
+			struct error *err)
 {
-	draft.groups_added += added;
-	if (added <= 0 ||
-	    (long)json_object_size(model_config(model, "group")) + draft.groups_added <= GROUPS_MAX)
+	draft->groups_added += added;
+	if (added <= 0 || cluster->added_groups + draft->groups_added <= GROUPS_MAX)
 		return 0;
 	return fail(err, "a cluster has at most %d groups made by group add; delete some first",
 		    GROUPS_MAX);
 }
 
-static struct group *read_group(const struct view *view, const struct group_id *id,
-				const json_t *record)
+static void concern_hosts(const struct cluster *cluster, struct draft_change *draft,
+			  const struct hosts *hosts)
 {
-	struct group group = { .id = *id };
-
-	if (!record)
-		return NULL;
-	group.members = view_hosts(view, json_object_get(record, "members"));
-	group.encoding = record_encoding(record);
-	return xmemdup(&group, sizeof(group));
+	for_each_item(host, hosts->id, hosts->count)
+		draft_concern(draft, topo_wire_id(cluster->view->topo, *host));
 }
 
-/* Only `group add` names sources. */
-static json_t *format_group(const struct view *view, const struct group *group, const json_t *old)
+/* Any machine may be sending to a learned group. */
+static void concern(const struct cluster *cluster, struct draft_change *draft,
+		    const struct group *group)
 {
-	char *encoding = encoding_format(&group->encoding);
-	json_t *record = json_pack("{so so ss}", "members",
-				   report_hosts(view->topo, &group->members), "sources",
-				   json_deep_copy(json_object_get(old, "sources")) ?:
-					   report_hosts(view->topo, &group->sources),
-				   "encoding", encoding);
+	if (group && group->learned) {
+		draft_concern_all(draft);
+	} else if (group) {
+		concern_hosts(cluster, draft, &group->members);
+		concern_hosts(cluster, draft, &group->sources);
+	}
+}
 
-	free(encoding);
-	return record;
+/* As it would be after the draft, or NULL. */
+static struct group *read_group(const struct cluster *cluster, const struct group_id *id,
+				const json_t *record)
+{
+	const struct group *known = core_group(&cluster->daemon.core, id);
+	bool whole;
+	struct group *group = record ? group_decode(cluster->view, id, record, &whole) : NULL;
+
+	if (!group && known)
+		group = group_new_learned(id, encoding_default);
+	if (group && group->learned && known)
+		group->members = hosts_copy(group_joined(known));
+	return group;
+}
+
+static bool is_added(const struct group *group)
+{
+	return group && !group->learned;
 }
 
 static int change_group(struct cluster *cluster, const struct group_command *command,
 			struct error *err)
 {
-	struct model *model = &cluster->model;
-	const struct view *view = draft_open(cluster, err) ? NULL : require_view(cluster, err);
-	const struct channel *channel = channel_find(model, &command->id);
+	struct key key = key_format("group/%s", group_name(&command->id).text);
+	struct draft_change *draft = draft_open(cluster, err);
+	json_t *old, *new = NULL;
 	struct group *group;
-	const json_t *old;
-	char *name;
+	bool was_added;
 	int result;
 
-	if (!view)
+	if (!draft || require_hosts(cluster, err))
 		return -1;
-	name = channel_name(&command->id);
-	old = change_get(model, draft.change, "group", name);
-	group = read_group(view, &command->id, old);
-	if (!group && command->verb != GROUP_ADD && channel && json_object_size(channel->uses))
-		result =
-			fail(err, "group %s is learned from its hosts; take it over with group add",
-			     strchr(name, '/') + 1);
-	else
-		result = group_change(&view->real, command, &group, err) ?:
-				 count_groups(model, !!group - !!old, err);
-	if (!result)
-		change_set(draft.change, "group", name,
-			   group ? format_group(view, group, old) : NULL);
+	old = change_get(cluster, draft->change, key.text);
+	group = read_group(cluster, &command->id, old);
+	was_added = is_added(group);
+	concern(cluster, draft, group);
+	result = group_change(&cluster->view->machines, command, &group, err) ?:
+			 count_groups(cluster, draft, is_added(group) - was_added, err);
+	/* An old daemon would take its record for a group with no member. */
+	if (!result && group && group->learned && cluster->legacy)
+		result = fail(err, "a learned group can be set once every machine is upgraded");
+	if (!result && group)
+		new = group_encode(cluster->view, group);
+	/* Only `group add` names sources, and they may be machines that are not enrolled just now. */
+	if (new &&was_added && command->verb != GROUP_ADD)
+		json_object_set(new, "sources", json_object_get(old, "sources"));
+	if (!result) {
+		concern(cluster, draft, group);
+		change_set(draft->change, key.text, new);
+	}
 	group_free(group);
-	free(name);
+	json_decref(old);
 	return result;
 }
 
 static int run_group(struct call *call, struct args *args, struct error *err)
 {
+	struct cluster *cluster = call->context;
 	struct group_command command;
 
 	if (group_command_parse(args, &command, err))
 		return -1;
 	if (command.verb != GROUP_SHOW)
-		return change_group(call->context, &command, err);
-	return call_alone(call, err) ?: report_groups(call->context, &command, call->result, err);
+		return change_group(cluster, &command, err);
+	if (call_alone(call, err) || require_hosts(cluster, err))
+		return -1;
+	return daemon_show_groups(&cluster->daemon, &command, call->result, err);
 }
 
-/* The name as it was enrolled, or NULL. */
-static const char *find_machine(const struct model *model, const char *wanted, struct error *err)
+/* The machine, with the endpoints that it would have after the draft. Free those. */
+static struct machine draft_endpoints(const struct machine *machine, json_t *change)
 {
-	const char *name;
+	struct key prefix = key_format("endpoint/%s/", machine->name);
+	struct machine after = { .endpoints = machine->endpoints };
+	const char *key;
 	json_t *record;
 
-	json_object_foreach(model_config(model, "host"), name, record) {
-		if (strcasecmp(name, wanted) == 0)
-			return name;
+	after.endpoint = xmemdup(machine->endpoint, machine->endpoints * sizeof(struct endpoint));
+	json_object_foreach(change, key, record) {
+		if (key_after(key, prefix.text))
+			machine_set_endpoint(&after, key_after(key, prefix.text),
+					     json_is_null(record) ? NULL : record);
 	}
-	error_set(err, 1, 0, "there is no machine \"%.64s\"; see host show", wanted);
-	return NULL;
+	return after;
 }
 
-static int add_endpoint(struct cluster *cluster, struct endpoint endpoint, const char *host,
-			const char *key, struct error *err)
+static int add_endpoint(struct cluster *cluster, const struct machine *host,
+			const struct machine *after, struct endpoint *endpoint, struct error *err)
 {
-	json_t *table = change_table(&cluster->model, draft.change, "endpoint");
-	struct endpoint *list;
-	u32 count = endpoints_decode(table, host, &list);
-	int result = endpoint_admit(&endpoint, host, list, count, err);
-
-	json_decref(table);
-	free(list);
-	if (result)
+	if (!host->is_host)
+		return fail(err, "%s is a switch; add the endpoint on a host", host->name);
+	if (!host->upgraded && endpoint->kind == ENDPOINT_BRIDGE)
+		return fail(err, "%s runs an earlier release; upgrade it first", host->name);
+	if (endpoint_admit(endpoint, host->name, after->endpoint, after->endpoints, err))
 		return -1;
-	if (strcmp(text_at(model_host(&cluster->model, host), "role"), "host") != 0)
-		return fail(err, "%s is a switch; add the endpoint on a host", host);
-	if (strcmp(host, cluster->config.name) == 0 && cluster->edge &&
-	    edge_check_endpoint(cluster->edge, 0, &endpoint, err))
-		return -1;
-	change_set(draft.change, "endpoint", key, endpoint_record(&endpoint));
-	return 0;
+	if (host != cluster_self(cluster) || !cluster->daemon.edge)
+		return 0;
+	return edge_check_endpoint(cluster->daemon.edge, 0, endpoint, err);
 }
 
-static int change_endpoint(struct cluster *cluster, const struct endpoint_command *command,
+static int change_endpoint(struct cluster *cluster, struct endpoint_command *command,
 			   struct error *err)
 {
-	const char *kind = endpoint_kind_name(command->endpoint.kind);
-	const char *name = command->endpoint.name, *host;
+	struct draft_change *draft = draft_open(cluster, err);
+	const struct machine *host =
+		draft ? host_find(cluster, command->host ?: cluster->config.name, err) : NULL;
+	struct endpoint *endpoint = &command->endpoint;
+	bool adds = command->verb == ENDPOINT_ADD;
+	struct machine after;
 	int result = 0;
 	char *key;
 
-	if (draft_open(cluster, err))
-		return -1;
-	host = find_machine(&cluster->model, command->host ?: cluster->config.name, err);
 	if (!host)
 		return -1;
-	key = xasprintf("%s/%s/%s", host, kind, name);
-	if (command->verb == ENDPOINT_ADD)
-		result = add_endpoint(cluster, command->endpoint, host, key, err);
-	else if (!change_get(&cluster->model, draft.change, "endpoint", key))
-		result = fail(err, "%s %s of %s is no endpoint; see endpoint show", kind, name,
-			      host);
-	else
-		change_set(draft.change, "endpoint", key, NULL);
+	after = draft_endpoints(host, draft->change);
+	if (adds)
+		result = add_endpoint(cluster, host, &after, endpoint, err);
+	else if (!endpoint_find(after.endpoint, after.endpoints, endpoint))
+		result = fail(err, "%s %s of %s is no endpoint; see endpoint show",
+			      endpoint_kind_name(endpoint->kind), endpoint->name, host->name);
+	free(after.endpoint);
+	if (result)
+		return -1;
+	key = endpoint_key(endpoint);
+	change_set(draft->change, key_format("endpoint/%s/%s", host->name, key).text,
+		   adds ? endpoint_record(endpoint) : NULL);
 	free(key);
-	return result;
+	draft_concern(draft, host->id);
+	return 0;
 }
 
 static int run_endpoint(struct call *call, struct args *args, struct error *err)
@@ -154,67 +177,6 @@ static int run_endpoint(struct call *call, struct args *args, struct error *err)
 	if (command.verb != ENDPOINT_SHOW)
 		return change_endpoint(call->context, &command, err);
 	return call_alone(call, err) ?: call_return(call, report_endpoints(call->context, err));
-}
-
-/* It stays known to the others, who take what it relays until no plan has it. */
-static int drain(struct cluster *cluster, struct error *err)
-{
-	json_t *record;
-
-	if (draft_open(cluster, err))
-		return -1;
-	if (!cluster_enrolled(cluster) || !cluster->config.dev)
-		return 0;
-	record = json_copy(model_host(&cluster->model, cluster->config.name));
-	json_object_set_new(record, "leaving", json_true());
-	change_set(draft.change, "host", cluster->config.name, record);
-	draft.drains = true;
-	return 0;
-}
-
-static int remove_self(struct cluster *cluster, bool force, struct error *err)
-{
-	if (force)
-		draft.change = json_object();
-	else if (draft_open(cluster, err))
-		return -1;
-	else if (cluster_enrolled(cluster))
-		enrol_remove(&cluster->model, draft.change, cluster->config.name);
-	draft.removes = true;
-	return 0;
-}
-
-static int remove_other(struct cluster *cluster, const char *wanted, struct error *err)
-{
-	const char *name =
-		draft_open(cluster, err) ? NULL : find_machine(&cluster->model, wanted, err);
-
-	if (!name)
-		return -1;
-	if (liveness_of(name) == UP)
-		return fail(err, "%s is up; run host del there, with no name", name);
-	enrol_remove(&cluster->model, draft.change, name);
-	return 0;
-}
-
-static int run_host(struct call *call, struct args *args, struct error *err)
-{
-	const char *name;
-	bool force;
-
-	if (args_take(args, "drain"))
-		return args_end(args, err) ?: drain(call->context, err);
-	if (!args_take(args, "del")) {
-		args_take(args, "show");
-		return args_end(args, err) ?:
-					     call_return(call, report_machines(call->context, err));
-	}
-	name = args_take(args, "name") ? args_next(args) ?: "" : NULL;
-	force = !name && args_take(args, "force");
-	if (args_end(args, err))
-		return -1;
-	return name ? remove_other(call->context, name, err) :
-		      remove_self(call->context, force, err);
 }
 
 static int run_link(struct call *call, struct args *args, struct error *err)
@@ -230,9 +192,10 @@ static int run_lab_only(struct call *call UNUSED, struct args *args UNUSED, stru
 
 static int run_stats(struct call *call, struct args *args, struct error *err)
 {
-	if (args_take(args, "group"))
-		return call_return(call, report_group_stats(call->context, args, err));
-	return args_end(args, err) ?: call_return(call, report_machine_stats(call->context, err));
+	struct cluster *cluster = call->context;
+
+	return require_dataplane(cluster, err) ?:
+		       call_return(call, daemon_stats(&cluster->daemon, args, err));
 }
 
 static int run_export(struct call *call, struct args *args, struct error *err)
@@ -240,14 +203,23 @@ static int run_export(struct call *call, struct args *args, struct error *err)
 	return args_end(args, err) ?: call_return(call, report_export(call->context, err));
 }
 
+static int run_probe(struct call *call, struct args *args, struct error *err)
+{
+	struct cluster *cluster = call->context;
+
+	if (require_hosts(cluster, err) || (!cluster->prober && require_dataplane(cluster, err)))
+		return -1;
+	return prober_command(cluster->prober, call, args, err);
+}
+
 const struct command cluster_commands[] = {
 	{ "group", run_group, .shares = true },
 	{ "endpoint", run_endpoint, .shares = true },
-	{ "host", run_host },
+	{ "host", host_run },
 	{ "link", run_link },
 	{ "stats", run_stats },
 	{ "export", run_export },
 	{ "lab", run_lab_only },
-	{ "probe", flow_run },
+	{ "probe", run_probe },
 	{},
 };

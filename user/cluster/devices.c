@@ -98,16 +98,21 @@ static int check_xdp(const struct devices *devices, struct error *err)
 	return result;
 }
 
+int devices_check(struct machine_config *config, struct devices *devices, struct error *err)
+{
+	if (find_ports(config, devices, err))
+		return -1;
+	if (config->datapath == DATAPATH_XDP)
+		return check_xdp(devices, err);
+	return config->dev && devices->port ? complete_mtu(config, devices->port, err) : 0;
+}
+
 int devices_complete(struct machine_config *config, struct error *err)
 {
 	const char *given = config->address;
 	struct devices devices;
-	int result = find_ports(config, &devices, err);
+	int result = devices_check(config, &devices, err);
 
-	if (!result && config->dev && devices.port)
-		result = complete_mtu(config, devices.port, err);
-	if (!result && config->datapath == DATAPATH_XDP)
-		result = check_xdp(&devices, err);
 	free(devices.port);
 	if (result)
 		return -1;

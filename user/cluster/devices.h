@@ -8,7 +8,7 @@
 #define SRMCAST_CLUSTER_DEVICES_H
 
 #include "api/machine.h"
-#include "lab/lab.h"
+#include "dataplane/dataplane.h"
 
 /* The least that a link must have for the scheme's bytes, and for wrapping a broadcast. */
 #define HEADER_ROOM_MIN 44
@@ -22,6 +22,9 @@ struct devices {
 
 /* For `host add`: check the config against this machine, and fill in its defaults. */
 int devices_complete(struct machine_config *config, struct error *err);
+
+/* For `host set`: the same for ports and MTU alone. Free devices->port. */
+int devices_check(struct machine_config *config, struct devices *devices, struct error *err);
 
 /* Find the ports, and make what is missing. */
 int devices_open(const char *fabric, const struct machine_config *config, struct devices *devices,

@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Transactions, the lease and the election. */
+/* Transactions and the lease. */
 #include "cluster/etcd.h"
 
 #include "util/clock.h"
 
 #define TICK_MS 100
 #define LEASE_S 4
-#define RENEW_MS 500
+#define RENEW_MS 1000
 #define RENEW_TIMEOUT_MS 1000
 /* Long enough to ride out the loss of a member, and the election of etcd's own leader. */
 #define PATIENCE_MS 3000
@@ -120,30 +120,6 @@ static void commit(struct kv *kv, struct kv_txn *txn, kv_done_t done, void *data
 					  .data = xmemdup(&commit, sizeof(commit)) });
 }
 
-static void campaigned(void *data, json_t *reply UNUSED, const struct error *err UNUSED)
-{
-	((struct etcd *)data)->campaigning = NULL;
-}
-
-/*
- * The call returns only on winning, which the mirror tells as well. One that still waits has lost
- * its key, or is too slow in putting it.
- */
-static void campaign(struct kv *kv, const char *value)
-{
-	struct etcd *etcd = container_of(kv, struct etcd, kv);
-	char name[] = KV_ELECTION;
-
-	name[strlen(name) - 1] = '\0';
-	http_cancel(etcd->campaigning);
-	etcd->campaigning = http_post(
-		etcd->http, &(struct http_request){
-				    "/v3/election/campaign",
-				    json_pack("{so so so}", "name", etcd_key(etcd, name), "lease",
-					      etcd_number(kv->lease), "value", etcd_bytes(value)),
-				    .done = campaigned, .data = etcd });
-}
-
 static void renewed(void *data, json_t *reply, const struct error *err)
 {
 	struct etcd *etcd = data;
@@ -192,16 +168,21 @@ static void tick(struct watch *watch)
 struct kv *kv_open_etcd(struct loop *loop, const struct etcd_config *config, const char *fabric,
 			const struct kv_reader *reader, struct error *err)
 {
-	static struct etcd etcd;
+	struct etcd *etcd = xcalloc(1, sizeof(*etcd));
 
-	etcd.kv = (struct kv){ "etcd", commit, campaign, *reader };
-	etcd.prefix = xasprintf("/srmcast/%s/", fabric);
-	etcd.stale = true;
-	etcd.heard_at = clock_ms();
-	etcd.tick.ready = tick;
-	TAILQ_INIT(&etcd.unseen);
-	etcd.http = http_new(loop, config, err);
-	if (!etcd.http || loop_every(loop, &etcd.tick, TICK_MS, err))
+	etcd->kv = (struct kv){ "etcd", commit, *reader };
+	etcd->prefix = xasprintf("/srmcast/%s/", fabric);
+	etcd->stale = true;
+	etcd->heard_at = clock_ms();
+	etcd->tick.ready = tick;
+	TAILQ_INIT(&etcd->unseen);
+	etcd->http = http_new(loop, config, err);
+	if (!etcd->http || loop_every(loop, &etcd->tick, TICK_MS, err)) {
+		free(etcd->prefix);
+		free(etcd);
 		return NULL;
-	return &etcd.kv;
+	}
+	renew(etcd);
+	etcd_follow(etcd);
+	return &etcd->kv;
 }

@@ -33,7 +33,7 @@ struct etcd {
 	size_t paged;
 	struct kv_item *page_item;
 
-	struct http_call *renewing, *campaigning;
+	struct http_call *renewing;
 	u64 renew_at;
 	u64 heard_at;
 	TAILQ_HEAD(, commit) unseen;

@@ -2,7 +2,8 @@
 /* Keeping the mirror: pages of one revision, and then a watch. */
 #include "cluster/etcd.h"
 
-#define PAGE_ITEMS 256
+#define PAGE_ITEMS 2048
+#define SHORTER_BITS 4 /* a page that is too long is followed by a sixteenth of it */
 #define PAGE_TIMEOUT_MS 10000
 
 /* The prefix ends in a slash, and a zero is the next character. */
@@ -22,8 +23,7 @@ static struct kv_item read_item(const struct etcd *etcd, const json_t *kv, bool 
 
 	memmove(key, key + skip, strlen(key + skip) + 1);
 	return (struct kv_item){ key, deleted ? NULL : etcd_text(json_object_get(kv, "value")),
-				 etcd_field(kv, "create_revision"), etcd_field(kv, "mod_revision"),
-				 etcd_field(kv, "lease") };
+				 etcd_field(kv, "mod_revision"), etcd_field(kv, "lease") };
 }
 
 static void drop_pages(struct etcd *etcd)
@@ -38,6 +38,11 @@ static void drop_pages(struct etcd *etcd)
 	etcd->page_revision = 0;
 }
 
+static u32 page_items(const struct etcd *etcd)
+{
+	return PAGE_ITEMS >> etcd->page_halvings ?: 1;
+}
+
 static void take_page(void *data, json_t *reply, const struct error *err)
 {
 	struct etcd *etcd = data;
@@ -45,9 +50,9 @@ static void take_page(void *data, json_t *reply, const struct error *err)
 	size_t i;
 
 	etcd->reading = NULL;
-	if (err == &http_too_long && PAGE_ITEMS >> etcd->page_halvings > 1) {
+	if (err == &http_too_long && page_items(etcd) > 1) {
 		log_line("%s; asking for shorter pages", err->text);
-		etcd->page_halvings++;
+		etcd->page_halvings += SHORTER_BITS;
 		etcd_follow(etcd);
 		return;
 	}
@@ -81,7 +86,7 @@ static struct http_call *ask_page(struct etcd *etcd)
 	json_t *range = range_from(etcd, etcd_key(etcd, from ?: ""));
 
 	free(from);
-	json_object_set_new(range, "limit", etcd_number(PAGE_ITEMS >> etcd->page_halvings));
+	json_object_set_new(range, "limit", etcd_number(page_items(etcd)));
 	json_object_set_new(range, "revision", etcd_number(etcd->page_revision));
 	return http_post(etcd->http, &(struct http_request){ "/v3/kv/range", range, PAGE_TIMEOUT_MS,
 							     .done = take_page, .data = etcd });

@@ -4,118 +4,175 @@
  *
  *	"SRMH", version 1, three zero bytes, the sender's token in 16 hex digits
  *
- * Later versions may only append. A daemon draws its token when it starts and tells it only to the
- * store. A heartbeat can do no more than keep its sender from being called silent.
+ * An answer is a heartbeat with more after it: the sender's id in 4 bytes, 4 zero bytes, and its
+ * two revisions of progress.c in 8 each. A question starts with "SRMQ", and has the revision that
+ * it asks for in place of the first. Numbers are big-endian, and later versions may only append.
+ *
+ * A daemon draws its token when it starts, and tells it only to the store and to enrolled machines.
  */
 #include <arpa/inet.h>
+#include <endian.h>
 #include <errno.h>
 #include <pthread.h>
 #include <sys/random.h>
 #include <unistd.h>
 
-#include "cluster/cluster.h"
 #include "api/pidfile.h"
+#include "cluster/cluster.h"
 
 #define HEARTBEAT_PORT (SRM_UDP_PORT + 1)
 #define BEAT_MS 100
 #define SILENCE_MS 400
-#define FIRST_SILENCE_MS 1000 /* a new ward may not know of its watcher yet */
+#define FIRST_SILENCE_MS 1000 /* a machine may not know of its new watcher yet */
 #define STALL_MS 3000	      /* for which the loop may be busy and still count as alive */
-#define TURN_PACKETS 64
+#define TURN_PACKETS 256
+#define BUFFER_BYTES (CLUSTER_MACHINES_MAX * 1024) /* an answer from every machine at once */
 
 struct beat {
 	char magic[4];
 	u8 version;
 	u8 zero[3];
-	char token[16];
+	char token[TOKEN_SIZE];
 };
 
-struct ward {
+struct message {
+	struct beat beat;
+	__be32 id, zero;
+	__be64 held, settled;
+};
+
+struct watched {
 	char name[TOPO_NAME_MAX + 1];
 	u64 deadline;
 };
 
-static struct {
+struct heart {
 	struct watch socket;
 	struct cluster *cluster;
-	char token[sizeof(((struct beat *)0)->token) + 1];
-	json_t *watchers;
-	u32 wards;
-	struct ward ward[HEARTBEAT_WATCHERS];
-} heart;
-
-/* Beats go out from a thread, as loading a dataplane holds the loop up for longer than a silence. */
-static struct {
-	pthread_mutex_t lock;
+	struct beat beat;
+	char token[TOKEN_SIZE + 1];
 	u32 count;
-	struct sockaddr_in to[HEARTBEAT_WATCHERS];
-	u64 until;
-} pulse = { PTHREAD_MUTEX_INITIALIZER };
+	struct watched watched[HEARTBEAT_WATCHERS];
 
-static struct sockaddr_in address_of(const char *text)
+	/* Beats go out from a thread, as a large change holds the loop up for longer than a silence. */
+	pthread_mutex_t lock;
+	struct in_addr watcher[HEARTBEAT_WATCHERS];
+	u64 beat_until;
+};
+
+static void send_to(const struct heart *heart, struct in_addr address, const void *data,
+		    size_t size)
 {
-	struct sockaddr_in address = { AF_INET, htons(HEARTBEAT_PORT) };
+	struct sockaddr_in to = { AF_INET, htons(HEARTBEAT_PORT), address };
 
-	inet_pton(AF_INET, text, &address.sin_addr);
-	return address;
+	sendto(heart->socket.fd, data, size, 0, (struct sockaddr *)&to, sizeof(to));
 }
 
-static bool is_from(const struct ward *ward, const struct beat *beat, struct in_addr from)
+static bool is_from(const struct machine *machine, const struct beat *beat, struct in_addr from)
 {
-	const struct model *model = &heart.cluster->model;
-	const char *token = text_at(model_record(model, "alive", ward->name), "token");
-	const char *address = text_at(model_host(model, ward->name), "address");
+	return machine && machine->address.s_addr == from.s_addr &&
+	       strlen(machine->token) == TOKEN_SIZE &&
+	       memcmp(machine->token, beat->token, TOKEN_SIZE) == 0;
+}
 
-	return address_of(address).sin_addr.s_addr == from.s_addr &&
-	       strlen(token) == sizeof(beat->token) &&
-	       memcmp(token, beat->token, sizeof(beat->token)) == 0;
+static void take_beat(struct heart *heart, const struct beat *beat, struct in_addr from)
+{
+	for_each_item(watched, heart->watched, heart->count) {
+		if (is_from(roster_find(&heart->cluster->roster, watched->name), beat, from))
+			watched->deadline = clock_ms() + SILENCE_MS;
+	}
+}
+
+/* A question needs no token, as a daemon that is still starting has not published its own. */
+static void take_message(struct cluster *cluster, const struct message *message,
+			 struct in_addr from)
+{
+	u32 id = ntohl(message->id);
+	struct machine *machine = id < SRM_MACHINE_IDS ? cluster->roster.by_id[id] : NULL;
+
+	if (!machine || machine->address.s_addr != from.s_addr)
+		return;
+	if (memcmp(message->beat.magic, "SRMQ", 4) == 0) {
+		progress_asked(cluster, machine, be64toh(message->held));
+	} else if (memcmp(message->beat.magic, "SRMH", 4) == 0 &&
+		   is_from(machine, &message->beat, from)) {
+		machine->held = be64toh(message->held);
+		machine->settled = be64toh(message->settled);
+		cluster_wake(cluster);
+	}
 }
 
 static void receive(struct watch *watch)
 {
+	struct heart *heart = container_of(watch, struct heart, socket);
+
 	for (int turn = 0; turn < TURN_PACKETS; turn++) {
 		struct sockaddr_in from = {};
 		socklen_t from_size = sizeof(from);
-		struct beat beat;
-		ssize_t size = recvfrom(watch->fd, &beat, sizeof(beat), 0, (struct sockaddr *)&from,
-					&from_size);
+		struct message message;
+		ssize_t size = recvfrom(watch->fd, &message, sizeof(message), 0,
+					(struct sockaddr *)&from, &from_size);
 
 		if (size < 0)
 			return;
-		if (size != sizeof(beat) || memcmp(beat.magic, "SRMH", 4) != 0 || !beat.version)
+		if (size < (ssize_t)sizeof(message.beat) || !message.beat.version)
 			continue;
-		for (struct ward *ward = heart.ward; ward < heart.ward + heart.wards; ward++) {
-			if (is_from(ward, &beat, from.sin_addr))
-				ward->deadline = clock_ms() + SILENCE_MS;
-		}
+		if (memcmp(message.beat.magic, "SRMH", 4) == 0)
+			take_beat(heart, &message.beat, from.sin_addr);
+		if (size == sizeof(message))
+			take_message(heart->cluster, &message, from.sin_addr);
 	}
 }
 
-static void *send_beats(void *unused UNUSED)
+static void send_message(struct cluster *cluster, const struct machine *to, struct message message)
 {
-	struct beat beat = { { 'S', 'R', 'M', 'H' }, 1 };
+	const struct machine *self = cluster_self(cluster);
 
-	memcpy(beat.token, heart.token, sizeof(beat.token));
+	if (!self)
+		return;
+	message.id = htonl(self->id);
+	send_to(cluster->heart, to->address, &message, sizeof(message));
+}
+
+void heartbeat_ask(struct cluster *cluster, const struct machine *machine, u64 revision)
+{
+	send_message(cluster, machine,
+		     (struct message){ { { 'S', 'R', 'M', 'Q' }, 1 }, .held = htobe64(revision) });
+}
+
+void heartbeat_answer(struct cluster *cluster, const struct machine *machine)
+{
+	send_message(cluster, machine,
+		     (struct message){ cluster->heart->beat, .held = htobe64(cluster->held),
+				       .settled = htobe64(cluster->settled) });
+}
+
+static void *send_beats(void *data)
+{
+	struct heart *heart = data;
+
 	for (;; usleep(BEAT_MS * 1000)) {
-		pthread_mutex_lock(&pulse.lock);
-		for (u32 i = 0; i < pulse.count && clock_ms() < pulse.until; i++)
-			sendto(heart.socket.fd, &beat, sizeof(beat), 0,
-			       (struct sockaddr *)&pulse.to[i], sizeof(pulse.to[i]));
-		pthread_mutex_unlock(&pulse.lock);
+		pthread_mutex_lock(&heart->lock);
+		for (u32 i = 0; i < heart->count && clock_ms() < heart->beat_until; i++)
+			send_to(heart, heart->watcher[i], &heart->beat, sizeof(heart->beat));
+		pthread_mutex_unlock(&heart->lock);
 	}
 	return NULL;
 }
 
 int heartbeat_open(struct cluster *cluster, struct error *err)
 {
-	struct sockaddr_in address = address_of(cluster->config.address);
+	struct sockaddr_in address = { AF_INET, htons(HEARTBEAT_PORT) };
 	int fd = socket(AF_INET, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+	const struct api *api = cluster->daemon.api;
+	struct heart *heart;
 	pthread_t thread;
 	u64 token;
 	int error;
 
-	if (fd < 0 || pidfile_bind(cluster->api->predecessor, fd, (struct sockaddr *)&address,
-				   sizeof(address)))
+	inet_pton(AF_INET, cluster->config.address, &address.sin_addr);
+	if (fd < 0 ||
+	    pidfile_bind(api->predecessor, fd, (struct sockaddr *)&address, sizeof(address)))
 		return fail_errno(err, errno, "cannot listen for heartbeats on %s, UDP port %d",
 				  cluster->config.address, HEARTBEAT_PORT);
 	if (getrandom(&token, sizeof(token), 0) != sizeof(token))
@@ -123,65 +180,61 @@ int heartbeat_open(struct cluster *cluster, struct error *err)
 	/* Network control: ahead of the streams that fill a relay's link. */
 	setsockopt(fd, IPPROTO_IP, IP_TOS, &(int){ 0xc0 }, sizeof(int));
 	setsockopt(fd, SOL_SOCKET, SO_PRIORITY, &(int){ 7 }, sizeof(int));
-	snprintf(heart.token, sizeof(heart.token), "%016llx", token);
-	heart.cluster = cluster;
-	heart.socket = (struct watch){ fd, receive };
-	error = pthread_create(&thread, NULL, send_beats, NULL);
+	setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &(int){ BUFFER_BYTES }, sizeof(int));
+	heart = cluster->heart = xcalloc(1, sizeof(*heart));
+	*heart = (struct heart){ .socket = { fd, receive },
+				 .cluster = cluster,
+				 .beat = { { 'S', 'R', 'M', 'H' }, 1 },
+				 .lock = PTHREAD_MUTEX_INITIALIZER };
+	snprintf(heart->token, sizeof(heart->token), "%016llx", token);
+	memcpy(heart->beat.token, heart->token, TOKEN_SIZE);
+	error = pthread_create(&thread, NULL, send_beats, heart);
 	if (error)
 		return fail_errno(err, error, "cannot start a thread");
-	return loop_watch(cluster->api->loop, &heart.socket, EPOLLIN, err);
+	return loop_watch(api->loop, &heart->socket, EPOLLIN, err);
 }
 
-void heartbeat_assign(json_t *watchers, json_t *wards)
+void heartbeat_assign(struct cluster *cluster, const struct machine *const *watchers,
+		      const struct machine *const *watched, u32 count)
 {
-	struct ward new[HEARTBEAT_WATCHERS] = {};
-	json_t *name;
-	size_t i;
+	struct watched new[HEARTBEAT_WATCHERS] = {};
+	struct heart *heart = cluster->heart;
 
-	json_array_foreach(wards, i, name) {
-		snprintf(new[i].name, sizeof(new[i].name), "%s", json_string_value(name));
+	pthread_mutex_lock(&heart->lock);
+	for (u32 i = 0; i < count; i++) {
+		heart->watcher[i] = watchers[i]->address;
+		snprintf(new[i].name, sizeof(new[i].name), "%s", watched[i]->name);
 		new[i].deadline = clock_ms() + FIRST_SILENCE_MS;
-		for (u32 old = 0; old < heart.wards; old++) {
-			if (strcmp(heart.ward[old].name, new[i].name) == 0)
-				new[i].deadline = heart.ward[old].deadline;
+		for_each_item(old, heart->watched, heart->count) {
+			if (strcmp(old->name, new[i].name) == 0)
+				new[i].deadline = old->deadline;
 		}
 	}
-	memcpy(heart.ward, new, sizeof(new));
-	heart.wards = json_array_size(wards);
-	json_decref(wards);
-	json_decref(heart.watchers);
-	heart.watchers = watchers;
+	memcpy(heart->watched, new, sizeof(new));
+	heart->count = count;
+	pthread_mutex_unlock(&heart->lock);
 }
 
-static void keep_beating(const struct model *model, u64 now)
-{
-	json_t *name;
-	size_t i;
-
-	pthread_mutex_lock(&pulse.lock);
-	pulse.until = now + STALL_MS;
-	pulse.count = 0;
-	json_array_foreach(heart.watchers, i, name) {
-		json_t *watcher = model_host(model, json_string_value(name));
-
-		if (watcher)
-			pulse.to[pulse.count++] = address_of(text_at(watcher, "address"));
-	}
-	pthread_mutex_unlock(&pulse.lock);
-}
-
+/* A host is heard only while it forwards. A switch must be, before it has any cabling. */
 void heartbeat_step(struct cluster *cluster)
 {
-	json_t *silent = json_array();
+	struct heart *heart = cluster->heart;
 	u64 now = clock_ms();
+	json_t *silent;
 
-	keep_beating(&cluster->model, now);
+	if (!cluster_self(cluster) || (cluster->phase != PHASE_FORWARDING &&
+				       !(cluster->phase == PHASE_FILLING && cluster->config.ports)))
+		return;
+	pthread_mutex_lock(&heart->lock);
+	heart->beat_until = now + STALL_MS;
+	pthread_mutex_unlock(&heart->lock);
 	/* What came while this daemon was busy is no silence. */
-	receive(&heart.socket);
-	for (struct ward *ward = heart.ward; ward < heart.ward + heart.wards; ward++) {
-		if (now > ward->deadline)
-			json_array_append_new(silent, json_string(ward->name));
+	receive(&heart->socket);
+	silent = json_array();
+	for_each_item(watched, heart->watched, heart->count) {
+		if (now > watched->deadline)
+			json_array_append_new(silent, json_string(watched->name));
 	}
-	publish(json_pack("{ss so}", "token", heart.token, "silent", silent), true, "alive/%s",
-		cluster->config.name);
+	publish(cluster, key_format("alive/%s", cluster->config.name).text,
+		json_pack("{ss so}", "token", heart->token, "silent", silent), true);
 }

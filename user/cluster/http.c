@@ -304,11 +304,17 @@ static void read_urls(struct http *http)
 	free(list);
 }
 
+static char *copy(const char *text)
+{
+	return text ? xasprintf("%s", text) : NULL;
+}
+
 struct http *http_new(struct loop *loop, const struct etcd_config *config, struct error *err)
 {
 	struct http *http = xcalloc(1, sizeof(*http));
 
-	http->config = *config;
+	http->config = (struct etcd_config){ copy(config->urls), copy(config->ca),
+					     copy(config->cert), copy(config->key) };
 	http->sockets = (struct watch){ epoll_create1(EPOLL_CLOEXEC), sockets_ready };
 	http->timer = (struct watch){ timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC | TFD_NONBLOCK),
 				      timer_ready };

@@ -5,10 +5,10 @@
  */
 #include <unistd.h>
 
-#include "cluster/cluster.h"
-#include "api/protocol.h"
 #include "api/metrics.h"
+#include "api/protocol.h"
 #include "api/server.h"
+#include "cluster/cluster.h"
 
 #define JOBS_MAX 256
 #define CONTEND_MS 30000
@@ -16,33 +16,46 @@
 #define SETTLE_MS 5000
 #define IN_FLIGHT_MS 200 /* for the last packets that a relay was sent */
 
-struct job {
+struct request_job {
+	struct cluster *cluster;
 	int fd;
 	char *text;
 	size_t size;
 	struct draft_change draft;
-	bool writing, written;
+	bool writing;
+	u64 revision; /* that has its change; 0 until it is written */
 	u64 deadline, not_before;
-	TAILQ_ENTRY(job) queue;
+	TAILQ_ENTRY(request_job) queue;
 };
 
-struct draft_change draft;
+struct jobs {
+	struct service service;
+	struct draft_change draft;
+	TAILQ_HEAD(, request_job) queue;
+	u32 count, writing;
+	size_t bytes;
+	bool rereading; /* a request that has its place in the queue */
+};
 
-static TAILQ_HEAD(, job) jobs = TAILQ_HEAD_INITIALIZER(jobs);
-static u32 job_count;
-static size_t job_bytes;
-static bool rereading; /* a request that has its place in the queue */
-static struct service service;
-
-static void draft_clear(struct draft_change *which)
+static void draft_clear(struct draft_change *draft)
 {
-	json_decref(which->change);
-	*which = (struct draft_change){};
+	json_decref(draft->change);
+	machine_config_free(draft->config);
+	*draft = (struct draft_change){};
 }
 
-int draft_open(struct cluster *cluster, struct error *err)
+struct draft_change *draft_force(struct cluster *cluster)
 {
-	const struct error *trouble = &cluster->model.kv->trouble;
+	struct draft_change *draft = &cluster->jobs->draft;
+
+	draft->change = draft->change ?: json_object();
+	return draft;
+}
+
+static int check_room(const struct cluster *cluster, struct error *err)
+{
+	const struct error *trouble = &cluster->kv->trouble;
+	const struct jobs *jobs = cluster->jobs;
 
 	if (trouble->status)
 		return fail(
@@ -51,41 +64,62 @@ int draft_open(struct cluster *cluster, struct error *err)
 			trouble->text);
 	if (require_mirror(cluster, err))
 		return -1;
-	if (!rereading && job_count >= JOBS_MAX)
+	if (!jobs->rereading && jobs->count >= JOBS_MAX)
 		return fail(err, "%d changes are waiting; try again, or use a batch", JOBS_MAX);
-	if (!rereading && job_bytes >= CONTROL_REQUEST_MAX)
+	if (!jobs->rereading && jobs->bytes >= CONTROL_REQUEST_MAX)
 		return fail(err, "%u MiB of changes are waiting; try again",
 			    CONTROL_REQUEST_MAX >> 20);
-	draft.change = draft.change ?: json_object();
 	return 0;
 }
 
-/* The reply is one short line, which an idle socket always has room for. */
-static void finish(struct job *job, char *reply)
+struct draft_change *draft_open(struct cluster *cluster, struct error *err)
 {
+	return check_room(cluster, err) ? NULL : draft_force(cluster);
+}
+
+/* The reply is one short line, which an idle socket always has room for. */
+static void finish(struct request_job *job, char *reply)
+{
+	struct jobs *jobs = job->cluster->jobs;
+
 	if (send(job->fd, reply, strlen(reply), 0) < 0)
 		log_line("nobody waited for a change");
 	close(job->fd);
-	TAILQ_REMOVE(&jobs, job, queue);
-	job_count--;
-	job_bytes -= job->size;
+	TAILQ_REMOVE(&jobs->queue, job, queue);
+	jobs->count--;
+	jobs->bytes -= job->size;
 	draft_clear(&job->draft);
 	free(job->text);
 	free(job);
 	free(reply);
 }
 
+static void stored(struct request_job *job)
+{
+	struct machine_config *config = job->draft.config;
+	struct error err;
+
+	job->revision = job->cluster->kv->revision ?: 1;
+	job->deadline = clock_ms() + SETTLE_MS;
+	job->not_before = 0;
+	job->draft.config = NULL;
+	json_object_clear(job->draft.change);
+	if (config && host_adopt(job->cluster, config, &err))
+		finish(job, request_refuse(&err, NO_COMMAND));
+	else if (config && job->cluster->daemon.api->restarts)
+		finish(job, xasprintf("{\"result\":null}\n"));
+}
+
 static void written(void *data, enum kv_outcome outcome, const struct error *err)
 {
-	struct job *job = data;
+	struct request_job *job = data;
 	struct error why;
 
-	cluster_wake(service.context);
+	cluster_wake(job->cluster);
 	job->writing = false;
+	job->cluster->jobs->writing--;
 	if (outcome == KV_DONE) {
-		job->written = true;
-		job->deadline = clock_ms() + SETTLE_MS;
-		job->not_before = 0;
+		stored(job);
 		return;
 	}
 	job->not_before = clock_ms() + RETRY_MS;
@@ -100,16 +134,17 @@ static void written(void *data, enum kv_outcome outcome, const struct error *err
 	finish(job, request_refuse(&why, NO_COMMAND));
 }
 
-static void start(struct cluster *cluster, struct job *job)
+static void start(struct cluster *cluster, struct request_job *job)
 {
+	struct jobs *jobs = cluster->jobs;
 	char *reply;
 
-	rereading = true;
-	reply = request_answer(&service, job->text, job->size);
-	rereading = false;
+	jobs->rereading = true;
+	reply = request_answer(&jobs->service, job->text, job->size);
+	jobs->rereading = false;
 	draft_clear(&job->draft);
-	job->draft = draft;
-	draft = (struct draft_change){};
+	job->draft = jobs->draft;
+	jobs->draft = (struct draft_change){};
 	if (!job->draft.change) {
 		finish(job, reply);
 		cluster_wake(cluster);
@@ -117,69 +152,34 @@ static void start(struct cluster *cluster, struct job *job)
 	}
 	free(reply);
 	job->writing = true;
+	jobs->writing++;
 	if (json_object_size(job->draft.change))
-		change_commit(&cluster->model, job->draft.change, written, job);
+		change_commit(cluster, job->draft.change, written, job);
 	else
 		written(job, KV_DONE, NULL);
 }
 
-/* A sender that is up has one plan, the right one, and the machines on its way have it too. */
-static bool is_in_force(struct model *model, const struct view *view, const struct channel *channel)
+/* Only those that are up and can answer are waited for. Each is struck off when it has. */
+static bool has_settled(struct cluster *cluster, struct request_job *job)
 {
-	struct wanted wanted = wanted_new(model, view, channel);
-	bool settled = true;
+	bool all = true;
 
-	for (u32 i = 0; settled && i < wanted.senders.count; i++)
-		settled = !wanted_lacks(&wanted, view, channel, wanted.senders.id[i]);
-	for (u32 i = 0; settled && i < channel->routes; i++) {
-		const struct route *route = channel->route[i];
+	for (u32 id = 0; id < SRM_MACHINE_IDS; id++) {
+		struct machine *machine = cluster->roster.by_id[id];
+		u64 *word = &job->draft.concerned[id / 64], bit = 1ULL << id % 64;
 
-		settled = liveness_of(route->source) != UP ||
-			  (route == route_newest(channel, route->source) && route->view &&
-			   hosts_has(&wanted.senders, topo_find(view->topo, route->source)) &&
-			   route_is_confirmed(model, route));
+		if (!(*word & bit))
+			continue;
+		if (!machine || machine->liveness != UP || !machine->upgraded ||
+		    progress_has_settled(cluster, machine, job->revision))
+			*word &= ~bit;
+		else
+			all = false;
 	}
-	wanted_free(&wanted);
-	return settled;
+	return all;
 }
 
-static bool is_drained(const struct cluster *cluster)
-{
-	const struct channel *channel;
-
-	TAILQ_FOREACH(channel, &cluster->model.channels, all) {
-		for (u32 i = 0; i < channel->routes; i++) {
-			if (route_involves(channel->route[i], cluster->config.name))
-				return false;
-		}
-	}
-	return true;
-}
-
-/* Groups leave the change as they settle, so that none is looked at twice. */
-static bool has_settled(struct cluster *cluster, struct job *job)
-{
-	json_t *groups = json_object_get(job->draft.change, "group"), *record;
-	const struct view *view = model_view(&cluster->model);
-	struct group_id id;
-	const char *name;
-	void *next;
-
-	if (job->draft.drains)
-		return is_drained(cluster);
-	json_object_foreach_safe(groups, next, name, record) {
-		const struct channel *channel =
-			channel_name_parse(name, &id) ? channel_find(&cluster->model, &id) : NULL;
-
-		if (channel && view && !job->draft.removes &&
-		    !is_in_force(&cluster->model, view, channel))
-			return false;
-		json_object_del(groups, name);
-	}
-	return true;
-}
-
-static void settle(struct cluster *cluster, struct job *job)
+static void settle(struct cluster *cluster, struct request_job *job)
 {
 	struct error err;
 
@@ -187,7 +187,7 @@ static void settle(struct cluster *cluster, struct job *job)
 		return;
 	if (job->draft.drains && !job->not_before)
 		job->not_before = clock_ms() + IN_FLIGHT_MS;
-	else if (job->draft.removes && agent_remove(cluster, &err))
+	else if (job->draft.removes && kernel_remove(cluster, false, &err))
 		finish(job, request_refuse(&err, NO_COMMAND));
 	else
 		finish(job, xasprintf("{\"result\":null}\n"));
@@ -195,45 +195,58 @@ static void settle(struct cluster *cluster, struct job *job)
 
 void jobs_step(struct cluster *cluster)
 {
+	struct request_job *job = cluster->jobs ? TAILQ_FIRST(&cluster->jobs->queue) : NULL, *next;
 	bool turn_taken = false;
-	struct job *job, *next;
 
-	for (job = TAILQ_FIRST(&jobs); job; job = next) {
-		bool due = clock_ms() >= job->not_before, mine = !job->written && !turn_taken;
+	for (; job; job = next) {
+		bool due = clock_ms() >= job->not_before, mine = !job->revision && !turn_taken;
 
 		next = TAILQ_NEXT(job, queue);
 		turn_taken |= mine;
-		if (due && job->written)
+		if (due && job->revision)
 			settle(cluster, job);
 		else if (due && mine && !job->writing)
 			start(cluster, job);
 	}
 }
 
-static bool defer(void *cluster, int fd, const char *text, size_t size)
+bool jobs_are_writing(const struct cluster *cluster)
 {
-	struct job *job;
+	return cluster->jobs && cluster->jobs->writing;
+}
 
-	if (!draft.change)
+static bool defer(void *data, int fd, const char *text, size_t size)
+{
+	struct cluster *cluster = data;
+	struct jobs *jobs = cluster->jobs;
+	struct request_job *job;
+
+	if (!jobs->draft.change)
 		return false;
-	draft_clear(&draft);
+	draft_clear(&jobs->draft);
 	job = xcalloc(1, sizeof(*job));
-	*job = (struct job){ fd, xmemdup(text, size), size, .deadline = clock_ms() + CONTEND_MS };
-	TAILQ_INSERT_TAIL(&jobs, job, queue);
-	job_count++;
-	job_bytes += size;
+	*job = (struct request_job){ cluster, fd, xmemdup(text, size), size,
+				     .deadline = clock_ms() + CONTEND_MS };
+	TAILQ_INSERT_TAIL(&jobs->queue, job, queue);
+	jobs->count++;
+	jobs->bytes += size;
 	cluster_wake(cluster);
 	return true;
 }
 
-static void abandon(void *cluster UNUSED)
+static void abandon(void *cluster)
 {
-	draft_clear(&draft);
+	draft_clear(&((struct cluster *)cluster)->jobs->draft);
 }
 
 int jobs_serve(struct cluster *cluster, struct error *err)
 {
-	service = (struct service){ cluster_commands, cluster, .abandon = abandon, .defer = defer };
-	return metrics_start(cluster->api, &(struct listen_address){}, &service, err) ?:
-		       server_start(cluster->api, &service, err);
+	struct jobs *jobs = cluster->jobs = xcalloc(1, sizeof(*jobs));
+	struct api *api = cluster->daemon.api;
+
+	TAILQ_INIT(&jobs->queue);
+	jobs->service =
+		(struct service){ cluster_commands, cluster, .abandon = abandon, .defer = defer };
+	return metrics_start(api, &(struct listen_address){}, &jobs->service, err) ?:
+		       server_start(api, &jobs->service, err);
 }

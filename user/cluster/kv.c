@@ -20,6 +20,37 @@ const struct kv_item *kv_get(const struct kv *kv, const char *key)
 	return find(kv, key);
 }
 
+struct tour {
+	const char *prefix;
+	size_t length;
+	void (*visit)(void *data, const struct kv_item *item);
+	void *data;
+};
+
+static void visit_node(const void *node, VISIT order, void *data)
+{
+	const struct kv_item *item = *(struct kv_item *const *)node;
+	const struct tour *tour = data;
+
+	if ((order == postorder || order == leaf) &&
+	    strncmp(item->key, tour->prefix, tour->length) == 0)
+		tour->visit(tour->data, item);
+}
+
+void kv_each(const struct kv *kv, const char *prefix,
+	     void (*visit)(void *data, const struct kv_item *item), void *data)
+{
+	twalk_r(kv->items, visit_node, &(struct tour){ prefix, strlen(prefix), visit, data });
+}
+
+void kv_forget_value(struct kv *kv, const char *key)
+{
+	struct kv_item *item = find(kv, key);
+
+	free(item->value);
+	item->value = NULL;
+}
+
 static char *copy(const char *text)
 {
 	return text ? xasprintf("%s", text) : NULL;
@@ -57,29 +88,40 @@ void kv_txn_clear(struct kv_txn *txn)
 	*txn = (struct kv_txn){};
 }
 
+/* An item's key lies in the same block of memory. */
+static struct kv_item *add_item(struct kv *kv, const char *key)
+{
+	struct kv_item *item = xcalloc(1, sizeof(*item) + strlen(key) + 1);
+
+	item->key = strcpy((char *)(item + 1), key);
+	if (!tsearch(item, &kv->items, compare_keys))
+		out_of_memory();
+	return item;
+}
+
 void kv_mirror(struct kv *kv, struct kv_item item)
 {
 	struct kv_item *old = find(kv, item.key);
+	char *before = old ? old->value : NULL;
 	bool same = old ? item.value && old->modified == item.modified &&
-				    strcmp(old->value, item.value) == 0 :
+				    (!before || strcmp(before, item.value) == 0) :
 			  !item.value;
 
-	if (!same && old) {
-		tdelete(old, &kv->items, compare_keys);
-		free(old->key);
-		free(old->value);
-		free(old);
-	}
-	if (!same && item.value) {
-		if (!tsearch(xmemdup(&item, sizeof(item)), &kv->items, compare_keys))
-			out_of_memory();
-		kv->reader.changed(kv->reader.data, item.key, &item);
+	if (same) {
+		free(item.key);
+		free(item.value);
 		return;
 	}
-	if (!same)
-		kv->reader.changed(kv->reader.data, item.key, NULL);
+	if (item.value) {
+		old = old ?: add_item(kv, item.key);
+		*old = (struct kv_item){ old->key, item.value, item.modified, item.lease };
+	} else {
+		tdelete(old, &kv->items, compare_keys);
+		free(old);
+	}
+	kv->reader.changed(kv->reader.data, item.key, before);
+	free(before);
 	free(item.key);
-	free(item.value);
 }
 
 struct comparison {
@@ -89,13 +131,11 @@ struct comparison {
 	size_t gone_count;
 };
 
-static void note_if_gone(const void *node, VISIT visit, void *data)
+static void note_if_gone(void *data, const struct kv_item *item)
 {
-	const struct kv_item *item = *(struct kv_item *const *)node;
 	struct comparison *with = data;
 
-	if ((visit == postorder || visit == leaf) &&
-	    !(with->count && bsearch(item, with->item, with->count, sizeof(*item), compare_keys)))
+	if (!(with->count && bsearch(item, with->item, with->count, sizeof(*item), compare_keys)))
 		APPEND(with->gone, with->gone_count, copy(item->key));
 }
 
@@ -103,7 +143,7 @@ void kv_mirror_all(struct kv *kv, struct kv_item *item, size_t count)
 {
 	struct comparison with = { item, count };
 
-	twalk_r(kv->items, note_if_gone, &with);
+	kv_each(kv, "", note_if_gone, &with);
 	for (size_t i = 0; i < with.gone_count; i++)
 		kv_mirror(kv, (struct kv_item){ .key = with.gone[i] });
 	free(with.gone);

@@ -12,13 +12,12 @@
 #define KV_TXN_OPS 120
 #define KV_TXN_BYTES (1U << 20)
 #define KV_GUARDS 2
-#define KV_ELECTION "election/"
 
 struct kv_item {
-	char *key; /* first: it is the key */
-	char *value;
-	u64 created, modified; /* revisions */
-	u64 lease;	       /* or 0 */
+	char *key;    /* first: it is the key */
+	char *value;  /* NULL in the mirror once it is forgotten */
+	u64 modified; /* a revision */
+	u64 lease;    /* or 0 */
 };
 
 struct kv_op {
@@ -48,8 +47,8 @@ enum kv_outcome {
 typedef void (*kv_done_t)(void *data, enum kv_outcome outcome, const struct error *err);
 
 struct kv_reader {
-	/* @item is NULL if the key has gone. */
-	void (*changed)(void *data, const char *key, const struct kv_item *item);
+	/* @before is the value that the mirror had, or NULL. */
+	void (*changed)(void *data, const char *key, const char *before);
 	/* The changes so far leave the mirror as the store was at its revision. */
 	void (*settled)(void *data);
 	void *data;
@@ -59,8 +58,6 @@ struct kv {
 	const char *kind;
 	/* Takes the transaction's memory. done() is called later, from the event loop. */
 	void (*commit)(struct kv *kv, struct kv_txn *txn, kv_done_t done, void *data);
-	/* Stand for election, with a leased key under KV_ELECTION. The oldest such key leads. */
-	void (*campaign)(struct kv *kv, const char *value);
 
 	struct kv_reader reader;
 	void *items;
@@ -75,6 +72,11 @@ struct kv *kv_open_etcd(struct loop *loop, const struct etcd_config *config, con
 			const struct kv_reader *reader, struct error *err);
 
 const struct kv_item *kv_get(const struct kv *kv, const char *key);
+/* The items whose keys start with @prefix, in order. @visit may add and remove none. */
+void kv_each(const struct kv *kv, const char *prefix,
+	     void (*visit)(void *data, const struct kv_item *item), void *data);
+/* Save the memory of a value that the reader has in another form. */
+void kv_forget_value(struct kv *kv, const char *key);
 
 /* Let the transaction pass only if @key is as the mirror has it now. */
 void kv_guard(struct kv_txn *txn, const struct kv *kv, const char *key);

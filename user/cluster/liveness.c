@@ -4,10 +4,9 @@
  * It takes most of them to call one silent, so a machine that is cut off itself blames nobody.
  */
 #include "cluster/cluster.h"
-#include "api/events.h"
 
-/* By name: [LIVENESS, SINCE]. */
-static json_t *states;
+/* IGMP's own patience with a member. A daemon that is back by then has lost nothing. */
+#define MEMBERSHIP_MS 260000
 
 const char *liveness_name(enum liveness liveness)
 {
@@ -16,17 +15,17 @@ const char *liveness_name(enum liveness liveness)
 	return names[liveness];
 }
 
-enum liveness liveness_of(const char *name)
-{
-	return json_integer_value(json_array_get(json_object_get(states, name), 0));
-}
+/* Shuffled, as machines with like names tend to share a rack and to fail together. */
+struct seat {
+	u64 hash;
+	struct machine *machine;
+};
 
-u64 liveness_absent_ms(const char *name)
-{
-	const json_t *since = json_array_get(json_object_get(states, name), 1);
-
-	return since && liveness_of(name) == ABSENT ? clock_ms() - json_integer_value(since) : 0;
-}
+struct ring {
+	u32 count;
+	u32 watchers; /* of each */
+	struct seat *seat;
+};
 
 static u64 hash_name(const char *name)
 {
@@ -37,101 +36,128 @@ static u64 hash_name(const char *name)
 	return hash;
 }
 
-/* Shuffled, as machines with like names tend to share a rack and to fail together. */
-static int compare_in_ring(const void *first, const void *second)
+static int compare_seats(const void *first, const void *second)
 {
-	const char *a = *(char *const *)first, *b = *(char *const *)second;
+	const struct seat *a = first, *b = second;
 
-	return compare_u64(&(u64){ hash_name(a) }, &(u64){ hash_name(b) }) ?: strcmp(a, b);
+	return compare_u64(&a->hash, &b->hash) ?: strcmp(a->machine->name, b->machine->name);
 }
 
-struct ring {
-	u32 count;
-	u32 watchers; /* of each */
-	const char **name;
-};
-
-static struct ring make_ring(const struct model *model)
+static struct ring make_ring(const struct roster *roster)
 {
-	struct ring ring = {};
-	const char *name;
-	json_t *record;
+	struct ring ring = { .seat = xcalloc(roster->count, sizeof(*ring.seat)) };
 
-	json_object_foreach(model_config(model, "host"), name, record) {
-		if (model_record(model, "alive", name))
-			APPEND(ring.name, ring.count, name);
+	for (u32 i = 0; i < roster->count; i++) {
+		struct machine *machine = roster->machine[i];
+
+		if (machine->leased)
+			ring.seat[ring.count++] =
+				(struct seat){ hash_name(machine->name), machine };
 	}
-	if (ring.count) {
-		qsort(ring.name, ring.count, sizeof(*ring.name), compare_in_ring);
-		ring.watchers = MIN(ring.count - 1, HEARTBEAT_WATCHERS);
-	}
+	qsort(ring.seat, ring.count, sizeof(*ring.seat), compare_seats);
+	ring.watchers = ring.count ? MIN(ring.count - 1, HEARTBEAT_WATCHERS) : 0;
 	return ring;
 }
 
-static enum liveness judge(const struct model *model, const struct ring *ring, u32 at)
+static enum liveness judge(const struct ring *ring, u32 at)
 {
 	u32 votes = 0;
 
 	for (u32 i = 1; i <= ring->watchers; i++) {
-		json_t *watcher = model_record(model, "alive", ring->name[(at + i) % ring->count]);
+		const struct machine *watcher = ring->seat[(at + i) % ring->count].machine;
+		bool deaf = false;
 
-		votes += list_has(json_object_get(watcher, "silent"), ring->name[at]);
+		for (u32 k = 0; k < HEARTBEAT_WATCHERS && watcher->cannot_hear[k]; k++)
+			deaf |= strcmp(watcher->cannot_hear[k], ring->seat[at].machine->name) == 0;
+		votes += deaf;
 	}
 	return 2 * votes > ring->watchers ? SILENT : UP;
 }
 
-static void assign_heartbeats(const struct ring *ring, const char *self)
+static void assign_heartbeats(struct cluster *cluster, const struct ring *ring)
 {
-	json_t *watchers = json_array(), *wards = json_array();
+	const struct machine *watchers[HEARTBEAT_WATCHERS], *watched[HEARTBEAT_WATCHERS];
+	const struct machine *self = cluster_self(cluster);
+	u32 count = 0;
 
 	for (u32 at = 0; at < ring->count; at++) {
-		for (u32 i = 1; strcmp(ring->name[at], self) == 0 && i <= ring->watchers; i++) {
-			json_array_append_new(watchers,
-					      json_string(ring->name[(at + i) % ring->count]));
-			json_array_append_new(
-				wards,
-				json_string(ring->name[(at + ring->count - i) % ring->count]));
+		for (; ring->seat[at].machine == self && count < ring->watchers; count++) {
+			watchers[count] = ring->seat[(at + count + 1) % ring->count].machine;
+			watched[count] =
+				ring->seat[(at + ring->count - count - 1) % ring->count].machine;
 		}
 	}
-	heartbeat_assign(watchers, wards);
+	heartbeat_assign(cluster, watchers, watched, count);
 }
 
-static bool note(struct cluster *cluster, json_t *into, const char *name, enum liveness liveness)
+static void note(struct cluster *cluster, struct machine *machine, enum liveness liveness)
 {
 	static const char *const reasons[] = { "it holds no lease", "its heartbeats have stopped",
 					       "it holds a lease and is heard" };
-	json_t *old = json_object_get(states, name);
+	bool known = machine->since;
 
-	if (old && liveness_of(name) == liveness) {
-		json_object_set(into, name, old);
-		return false;
+	if (known && machine->liveness == liveness)
+		return;
+	machine->liveness = liveness;
+	machine->since = clock_ms();
+	event_emit(cluster->daemon.api->events, "host", NULL,
+		   json_pack("{ss ss}", "node", machine->name, "state", liveness_name(liveness)),
+		   "%s", reasons[liveness]);
+	if (known)
+		log_line("%s is %s: %s", machine->name, liveness_name(liveness), reasons[liveness]);
+	if (machine->expired) {
+		machine->expired = false;
+		members_reload(cluster, machine);
 	}
-	json_object_set_new(into, name, json_pack("[iI]", liveness, (json_int_t)clock_ms()));
-	event_emit(cluster->api->events, "host", NULL,
-		   json_pack("{ss ss}", "node", name, "state", liveness_name(liveness)), "%s",
-		   reasons[liveness]);
-	if (old)
-		log_line("%s is %s: %s", name, liveness_name(liveness), reasons[liveness]);
-	return true;
 }
 
-bool liveness_step(struct cluster *cluster)
+/* It only tidies the store, so two that both think they lead do no harm. */
+static void choose_leader(struct cluster *cluster)
 {
-	const struct model *model = &cluster->model;
-	struct ring ring = make_ring(model);
-	json_t *new = json_object(), *record;
-	bool changed = false;
-	const char *name;
+	u32 id = 0;
+
+	for (; id < SRM_MACHINE_IDS; id++) {
+		const struct machine *machine = cluster->roster.by_id[id];
+
+		if (machine && machine->liveness == UP && machine->upgraded)
+			break;
+	}
+	id = id < SRM_MACHINE_IDS ? id : NO_NODE;
+	if (id == cluster->leader)
+		return;
+	cluster->leader = id;
+	cluster->tidy_due = true;
+	if (id != NO_NODE)
+		event_emit(cluster->daemon.api->events, "leader", NULL,
+			   json_pack("{ss}", "node", cluster->roster.by_id[id]->name),
+			   "of the machines that are up, it has the lowest id");
+}
+
+void liveness_update(struct cluster *cluster)
+{
+	struct ring ring = make_ring(&cluster->roster);
 
 	for (u32 at = 0; at < ring.count; at++)
-		changed |= note(cluster, new, ring.name[at], judge(model, &ring, at));
-	json_object_foreach(model_config(model, "host"), name, record) {
-		if (!json_object_get(new, name))
-			changed |= note(cluster, new, name, ABSENT);
+		note(cluster, ring.seat[at].machine, judge(&ring, at));
+	for (u32 i = 0; i < cluster->roster.count; i++) {
+		if (!cluster->roster.machine[i]->leased)
+			note(cluster, cluster->roster.machine[i], ABSENT);
 	}
-	assign_heartbeats(&ring, cluster->config.name);
-	free(ring.name);
-	json_decref(states);
-	states = new;
-	return changed;
+	assign_heartbeats(cluster, &ring);
+	choose_leader(cluster);
+	free(ring.seat);
+}
+
+void liveness_expire(struct cluster *cluster)
+{
+	for (u32 i = 0; !cluster->kv->trouble.status && i < cluster->roster.count; i++) {
+		struct machine *machine = cluster->roster.machine[i];
+
+		if (machine->liveness != ABSENT || machine->expired ||
+		    clock_ms() < machine->since + MEMBERSHIP_MS || machine == cluster_self(cluster))
+			continue;
+		machine->expired = true;
+		members_reload(cluster, machine);
+	}
+	core_settle(&cluster->daemon.core);
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A switch tells the store what lldpd sees on its ports. */
+/* A switch tells the store what lldpd sees on its ports, and which have no carrier. */
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
@@ -7,13 +7,15 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "api/protocol.h"
 #include "cluster/cluster.h"
+#include "netdev/carrier.h"
 
 #define ASK_MS 1000
 #define ANSWER_MS 10000
 #define ANSWER_BYTES_MAX (4U << 20)
 
-static struct {
+struct lldp {
 	struct watch pipe;
 	struct cluster *cluster;
 	pid_t child;
@@ -21,7 +23,9 @@ static struct {
 	char *text;
 	size_t size;
 	const char *trouble;
-} lldp;
+	struct carrier carrier;
+	json_t *ports; /* as they are to be published; NULL while none is known */
+};
 
 /* In lldpcli's json0, every element is an array. */
 static json_t *first(const json_t *object, const char *key)
@@ -51,24 +55,60 @@ static json_t *sight_on(const json_t *neighbours, const char *port)
 		json_sprintf("%.255s", text_at(first(first(found, "chassis"), "name"), "value")));
 }
 
-static void publish_cabling(struct cluster *cluster, const json_t *neighbours)
+static struct key key_of(const struct cluster *cluster)
 {
-	const json_t *before = model_record(&cluster->model, "cabling", cluster->config.name);
-	json_t *ports = json_object();
+	return key_format("cabling/%s", cluster->config.name);
+}
+
+/* Until lldpd answers, what an earlier daemon saw still counts. */
+static json_t *known_ports(struct cluster *cluster)
+{
+	json_t *record;
+
+	if (!cluster->lldp->ports) {
+		record = record_load(cluster->kv, key_of(cluster).text);
+		cluster->lldp->ports = json_incref(json_object_get(record, "ports"));
+		json_decref(record);
+	}
+	return cluster->lldp->ports;
+}
+
+void lldp_publish(struct cluster *cluster)
+{
+	const struct machine *self = cluster_self(cluster);
+	json_t *down;
+
+	if (!cluster->lldp || !self || !known_ports(cluster))
+		return;
+	down = json_array();
+	for (u32 i = 0; i < cluster->devices.ports; i++) {
+		if (!srm_ports_has(&cluster->lldp->carrier.up, i))
+			json_array_append_new(down, json_text(cluster->devices.port[i].name));
+	}
+	/* An earlier daemon's programs forward until this one takes over. */
+	publish(cluster, key_of(cluster).text,
+		json_pack("{sO so sI}", "ports", cluster->lldp->ports, "down", down, "view",
+			  cluster->phase == PHASE_FORWARDING ? cluster->forwards_by : self->view),
+		false);
+}
+
+static void take_neighbours(struct cluster *cluster, const json_t *neighbours)
+{
+	json_t *before = known_ports(cluster), *ports = json_object();
 
 	for (u32 i = 0; i < cluster->devices.ports; i++) {
 		const char *name = cluster->devices.port[i].name;
 		json_t *sight = sight_on(neighbours, name);
 
 		if (!sight) {
-			sight = json_deep_copy(
-				json_object_get(json_object_get(before, "ports"), name));
+			sight = json_deep_copy(json_object_get(before, name));
 			json_object_set_new(sight, "lost", json_true());
 		}
 		json_object_set_new(ports, name, sight);
 	}
-	publish(json_pack("{so}", "ports", ports), false, "cabling/%s", cluster->config.name);
-	cluster_wake(cluster);
+	json_decref(before);
+	cluster->lldp->ports = ports;
+	lldp_publish(cluster);
 }
 
 static const char silent[] = "lldpcli gives no answer, so the cabling stays as it is; start lldpd";
@@ -76,47 +116,48 @@ static const char too_long[] = "lldpcli's answer is over 4 MiB, so the cabling s
 			       "keep lldpd to the switch's ports";
 
 /* @trouble is one of those, or NULL. */
-static void note_trouble(const char *trouble)
+static void note_trouble(struct lldp *lldp, const char *trouble)
 {
-	if (trouble && trouble != lldp.trouble)
+	if (trouble && trouble != lldp->trouble)
 		log_line("%s", trouble);
-	lldp.trouble = trouble;
+	lldp->trouble = trouble;
 }
 
-static void take_answer(const char *text, size_t size)
+static void take_answer(struct lldp *lldp, const char *text, size_t size)
 {
 	json_t *answer = json_loadb(text, size, 0, NULL);
 
-	note_trouble(first(answer, "lldp") ? NULL : silent);
-	if (!lldp.trouble && cluster_enrolled(lldp.cluster))
-		publish_cabling(lldp.cluster, json_object_get(first(answer, "lldp"), "interface"));
+	note_trouble(lldp, first(answer, "lldp") ? NULL : silent);
+	if (!lldp->trouble && lldp->cluster->phase != PHASE_GONE)
+		take_neighbours(lldp->cluster, json_object_get(first(answer, "lldp"), "interface"));
 	json_decref(answer);
 }
 
-static void finish(void)
+static void finish(struct lldp *lldp)
 {
-	close(lldp.pipe.fd);
-	kill(lldp.child, SIGKILL);
-	waitpid(lldp.child, NULL, 0);
-	if (lldp.size > ANSWER_BYTES_MAX)
-		note_trouble(too_long);
+	close(lldp->pipe.fd);
+	kill(lldp->child, SIGKILL);
+	waitpid(lldp->child, NULL, 0);
+	if (lldp->size > ANSWER_BYTES_MAX)
+		note_trouble(lldp, too_long);
 	else
-		take_answer(lldp.text, lldp.size);
-	lldp.child = 0;
-	lldp.size = 0;
+		take_answer(lldp, lldp->text, lldp->size);
+	lldp->child = 0;
+	lldp->size = 0;
 }
 
 static void receive(struct watch *watch)
 {
-	ssize_t got = read(watch->fd, lldp.text + lldp.size, ANSWER_BYTES_MAX + 1 - lldp.size);
+	struct lldp *lldp = container_of(watch, struct lldp, pipe);
+	ssize_t got = read(watch->fd, lldp->text + lldp->size, ANSWER_BYTES_MAX + 1 - lldp->size);
 
 	if (got > 0)
-		lldp.size += got;
+		lldp->size += got;
 	else
-		finish();
+		finish(lldp);
 }
 
-static void ask(const char *socket)
+static void ask(struct lldp *lldp, const char *socket)
 {
 	char *argv[] = {
 		"lldpcli", "-f", "json0", "-u", (char *)socket, "show", "neighbors", NULL
@@ -132,30 +173,80 @@ static void ask(const char *socket)
 	posix_spawn_file_actions_init(&actions);
 	posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO);
 	posix_spawn_file_actions_addopen(&actions, STDERR_FILENO, "/dev/null", O_WRONLY, 0);
-	error = posix_spawnp(&lldp.child, argv[0], &actions, NULL, argv, environ);
+	error = posix_spawnp(&lldp->child, argv[0], &actions, NULL, argv, environ);
 	posix_spawn_file_actions_destroy(&actions);
 	close(ends[1]);
-	lldp.pipe = (struct watch){ ends[0], receive };
+	lldp->pipe = (struct watch){ ends[0], receive };
 	if (error) {
-		lldp.child = 0;
+		lldp->child = 0;
 		close(ends[0]);
-		note_trouble(silent);
-	} else if (loop_watch(lldp.cluster->api->loop, &lldp.pipe, EPOLLIN, &err)) {
-		finish();
+		note_trouble(lldp, silent);
+	} else if (loop_watch(lldp->cluster->daemon.api->loop, &lldp->pipe, EPOLLIN, &err)) {
+		finish(lldp);
 	}
 }
 
 void lldp_step(struct cluster *cluster)
 {
-	u64 waited = clock_ms() - lldp.asked_at;
+	struct lldp *lldp = cluster->lldp;
+	u64 waited;
 
-	/* Its pipe then ends. */
-	if (lldp.child && waited > ANSWER_MS)
-		kill(lldp.child, SIGKILL);
-	if (lldp.child || waited < ASK_MS)
+	if (!lldp)
 		return;
-	lldp.cluster = cluster;
-	lldp.text = lldp.text ?: xcalloc(ANSWER_BYTES_MAX + 1, 1);
-	lldp.asked_at = clock_ms();
-	ask(cluster->config.lldp_socket);
+	waited = clock_ms() - lldp->asked_at;
+	/* Its pipe then ends. */
+	if (lldp->child && waited > ANSWER_MS)
+		kill(lldp->child, SIGKILL);
+	if (lldp->child || waited < ASK_MS)
+		return;
+	lldp->asked_at = clock_ms();
+	ask(lldp, cluster->config.lldp_socket);
+}
+
+static u32 port_ifindex(struct carrier *carrier, u32 port)
+{
+	return container_of(carrier, struct lldp, carrier)->cluster->devices.port[port].ifindex;
+}
+
+static void tell_kernel(struct cluster *cluster)
+{
+	struct error err;
+
+	if (cluster->daemon.dataplane &&
+	    dataplane_set_links(cluster->daemon.dataplane, 0, &cluster->lldp->carrier.up, &err))
+		core_trouble(&cluster->daemon.core, NULL, &err);
+}
+
+static void seen(struct carrier *carrier, bool changed)
+{
+	struct cluster *cluster = container_of(carrier, struct lldp, carrier)->cluster;
+
+	if (!changed || cluster->phase == PHASE_GONE)
+		return;
+	tell_kernel(cluster);
+	lldp_publish(cluster);
+}
+
+void lldp_look(struct cluster *cluster)
+{
+	if (!cluster->lldp)
+		return;
+	carrier_look(&cluster->lldp->carrier);
+	tell_kernel(cluster);
+}
+
+int lldp_start(struct cluster *cluster, struct error *err)
+{
+	struct lldp *lldp;
+
+	if (!cluster->config.ports)
+		return 0;
+	lldp = cluster->lldp = xcalloc(1, sizeof(*lldp));
+	lldp->cluster = cluster;
+	lldp->text = xcalloc(ANSWER_BYTES_MAX + 1, 1);
+	lldp->carrier = (struct carrier){ .netns = cluster->devices.netns,
+					  .ports = cluster->devices.ports,
+					  .ifindex = port_ifindex,
+					  .seen = seen };
+	return carrier_start(&lldp->carrier, cluster->daemon.api->loop, err);
 }

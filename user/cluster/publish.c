@@ -1,39 +1,58 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <stdarg.h>
+/* One transaction is under way at a time, so all that changes meanwhile costs one more write. */
+#include <search.h>
 
 #include "cluster/cluster.h"
 
 #define RETRY_MS 100
 
-/* Each maps a key to [VALUE or null, LEASED]. */
-static json_t *waiting, *sent;
-static u64 retry_at;
+struct wish {
+	struct kv_op op; /* first: its key is the key */
+	bool waiting, sent;
+	TAILQ_ENTRY(wish) queue;
+};
 
-void publish(json_t *record, bool leased, const char *key, ...)
+struct publisher {
+	void *by_key;
+	TAILQ_HEAD(, wish) waiting;
+	u32 sent;
+	struct wish *in_flight[KV_TXN_OPS];
+	u64 retry_at;
+};
+
+void publish_start(struct cluster *cluster)
 {
-	char *value = record ? record_format(record) : NULL, *name;
-	va_list args;
-
-	va_start(args, key);
-	if (vasprintf(&name, key, args) < 0)
-		out_of_memory();
-	va_end(args);
-	if (!waiting)
-		waiting = json_object();
-	json_object_set_new(waiting, name, json_pack("[s?b]", value, leased));
-	free(name);
-	free(value);
+	cluster->publisher = xcalloc(1, sizeof(*cluster->publisher));
+	TAILQ_INIT(&cluster->publisher->waiting);
 }
 
-static void written(void *cluster, enum kv_outcome outcome, const struct error *err UNUSED)
+static int compare_keys(const void *a, const void *b)
 {
-	if (outcome != KV_DONE) {
-		json_object_update_missing(waiting, sent);
-		retry_at = clock_ms() + RETRY_MS;
-	}
-	json_decref(sent);
-	sent = NULL;
-	cluster_wake(cluster);
+	return strcmp(*(char *const *)a, *(char *const *)b);
+}
+
+static struct wish *find(const struct publisher *publisher, const char *key)
+{
+	struct wish **found = tfind(&key, &publisher->by_key, compare_keys);
+
+	return found ? *found : NULL;
+}
+
+static void enqueue(struct publisher *publisher, struct wish *wish)
+{
+	if (!wish->waiting)
+		TAILQ_INSERT_TAIL(&publisher->waiting, wish, queue);
+	wish->waiting = true;
+}
+
+static void forget_if_done(struct publisher *publisher, struct wish *wish)
+{
+	if (wish->waiting || wish->sent)
+		return;
+	tdelete(wish, &publisher->by_key, compare_keys);
+	free(wish->op.key);
+	free(wish->op.value);
+	free(wish);
 }
 
 static bool is_in_store(const struct kv *kv, const struct kv_op *op)
@@ -45,32 +64,75 @@ static bool is_in_store(const struct kv *kv, const struct kv_op *op)
 	return strcmp(item->value, op->value) == 0 && item->lease == (op->leased ? kv->lease : 0);
 }
 
+void publish(struct cluster *cluster, const char *key, json_t *record, bool leased)
+{
+	struct kv_op op = { (char *)key, record ? record_format(record) : NULL, .leased = leased };
+	struct publisher *publisher = cluster->publisher;
+	struct wish *wish = find(publisher, key);
+
+	if (wish ? strcmp(wish->op.value ?: "", op.value ?: "") == 0 :
+		   is_in_store(cluster->kv, &op)) {
+		free(op.value);
+		return;
+	}
+	if (!wish) {
+		wish = xmemdup(&(struct wish){ { xasprintf("%s", key) } }, sizeof(*wish));
+		if (!tsearch(wish, &publisher->by_key, compare_keys))
+			out_of_memory();
+	}
+	free(wish->op.value);
+	wish->op.value = op.value;
+	wish->op.leased = leased;
+	enqueue(publisher, wish);
+	cluster_wake(cluster);
+}
+
+bool publish_is_pending(const struct cluster *cluster, const char *key)
+{
+	return key ? !!find(cluster->publisher, key) : !!cluster->publisher->by_key;
+}
+
+static void written(void *data, enum kv_outcome outcome, const struct error *err UNUSED)
+{
+	struct cluster *cluster = data;
+	struct publisher *publisher = cluster->publisher;
+
+	for (u32 i = 0; i < publisher->sent; i++) {
+		struct wish *wish = publisher->in_flight[i];
+
+		wish->sent = false;
+		if (outcome != KV_DONE)
+			enqueue(publisher, wish);
+		forget_if_done(publisher, wish);
+	}
+	publisher->sent = 0;
+	if (outcome != KV_DONE)
+		publisher->retry_at = clock_ms() + RETRY_MS;
+	cluster_wake(cluster);
+}
+
 void publish_step(struct cluster *cluster)
 {
-	struct kv *kv = cluster->model.kv;
-	struct kv_txn txn = {};
-	json_t *wish, *batch;
-	const char *key;
-	void *next;
+	struct publisher *publisher = cluster->publisher;
+	struct kv *kv = cluster->kv;
+	struct wish *wish;
+	struct kv_txn txn;
 
-	if (sent || !kv->lease || kv->trouble.status || clock_ms() < retry_at)
+	if (TAILQ_EMPTY(&publisher->waiting) || publisher->sent || !kv->lease ||
+	    kv->trouble.status || clock_ms() < publisher->retry_at)
 		return;
-	batch = json_object();
-	json_object_foreach_safe(waiting, next, key, wish) {
-		struct kv_op op = { (char *)key, (char *)json_string_value(json_array_get(wish, 0)),
-				    .leased = json_is_true(json_array_get(wish, 1)) };
-
-		if (!is_in_store(kv, &op)) {
-			if (!kv_add(&txn, &op))
+	txn = (struct kv_txn){};
+	while ((wish = TAILQ_FIRST(&publisher->waiting))) {
+		if (!is_in_store(kv, &wish->op)) {
+			if (!kv_add(&txn, &wish->op))
 				break;
-			json_object_set(batch, key, wish);
+			wish->sent = true;
+			publisher->in_flight[publisher->sent++] = wish;
 		}
-		json_object_del(waiting, key);
+		TAILQ_REMOVE(&publisher->waiting, wish, queue);
+		wish->waiting = false;
+		forget_if_done(publisher, wish);
 	}
-	if (!txn.ops) {
-		json_decref(batch);
-		return;
-	}
-	sent = batch;
-	kv->commit(kv, &txn, written, cluster);
+	if (txn.ops)
+		kv->commit(kv, &txn, written, cluster);
 }

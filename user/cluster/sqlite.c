@@ -48,7 +48,6 @@ static int collect(struct store *store, sqlite3_stmt *row, struct changes *chang
 
 		if (sqlite3_column_count(row) > 1) {
 			item.value = xasprintf("%s", sql_text(row, 1));
-			item.created = sqlite3_column_int64(row, 2);
 			item.modified = sqlite3_column_int64(row, 3);
 			item.lease = sqlite3_column_int64(row, 4);
 		}
@@ -157,15 +156,6 @@ static void commit(struct kv *kv, struct kv_txn *txn, kv_done_t done, void *data
 	eventfd_write(self->wake.fd, 1);
 }
 
-static void campaign(struct kv *kv, const char *value)
-{
-	struct kv_txn txn = {};
-
-	kv_guard(&txn, kv, KV_ELECTION "1");
-	kv_add(&txn, &(struct kv_op){ KV_ELECTION "1", (char *)value, .leased = true });
-	commit(kv, &txn, NULL, NULL);
-}
-
 static int open_file(struct store *store, struct error *err)
 {
 	sqlite3_stmt *row;
@@ -188,12 +178,14 @@ static int open_file(struct store *store, struct error *err)
 struct kv *kv_open_sqlite(struct loop *loop, const char *path, const struct kv_reader *reader,
 			  struct error *err)
 {
-	static struct sqlite_kv self;
+	struct sqlite_kv *self = xcalloc(1, sizeof(*self));
 
-	self.kv = (struct kv){ "sqlite", commit, campaign, *reader, .lease = ONLY_LEASE };
-	self.store.path = xasprintf("%s", path);
-	self.wake = (struct watch){ eventfd(1, EFD_CLOEXEC | EFD_NONBLOCK), wake };
-	if (open_file(&self.store, err) || loop_watch(loop, &self.wake, EPOLLIN, err))
+	self->kv = (struct kv){ "sqlite", commit, *reader, .lease = ONLY_LEASE };
+	self->store.path = xasprintf("%s", path);
+	self->wake = (struct watch){ eventfd(1, EFD_CLOEXEC | EFD_NONBLOCK), wake };
+	if (open_file(&self->store, err) || loop_watch(loop, &self->wake, EPOLLIN, err)) {
+		free(self);
 		return NULL;
-	return &self.kv;
+	}
+	return &self->kv;
 }

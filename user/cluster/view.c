@@ -1,150 +1,114 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <arpa/inet.h>
+#include "cluster/view.h"
 
-#include "cluster/model.h"
+#include "topo/roster.h"
 
-static void read_node(struct view *view, u32 node, const json_t *record, u32 *ports)
+static u64 hash_text(u64 hash, const char *text)
 {
-	const json_t *place = json_object_get(record, "place");
-	struct topo *topo = view->topo;
-	json_t *port;
-	size_t i;
-
-	topo->name[node] = xasprintf("%s", text_at(record, "name"));
-	inet_pton(AF_INET, text_at(record, "address"), &view->address[node]);
-	if (topo->place && node < topo->hosts)
-		topo->place[node] =
-			(struct topo_place){ json_integer_value(json_array_get(place, 0)),
-					     json_integer_value(json_array_get(place, 1)) };
-	json_array_foreach(json_object_get(record, "ports"), i, port) {
-		APPEND(topo->port, *ports,
-		       (struct topo_port){ json_integer_value(json_array_get(port, 0)),
-					   json_integer_value(json_array_get(port, 1)) });
-	}
-	topo->first_port[node + 1] = *ports;
+	while (*text)
+		hash = hash_add(hash, *text++);
+	return hash;
 }
 
-static int read_graph(struct view *view, struct error *err)
+static u64 hash_node(u64 hash, const struct topo *topo, u32 node, const struct machine *machine)
 {
-	const json_t *nodes = json_object_get(view->record, "nodes");
-	struct topo *topo = view->topo;
-	u32 ports = 0;
+	hash = hash_add(hash_text(hash, topo->name[node]), topo->wire_id[node]);
+	hash = hash_add(hash, machine ? machine->address.s_addr : 0);
+	for (u32 port = 0; port < topo_degree(topo, node); port++) {
+		const struct topo_port *link = topo_port(topo, node, port);
 
-	topo->routed = flag_at(view->record, "routed");
-	topo->spec = xasprintf(topo->routed ? "hosts on an IP network" : "cabling from LLDP");
-	topo->nodes = json_array_size(nodes);
-	topo->hosts = MIN(number_at(view->record, "hosts"), topo->nodes);
-	topo->name = xcalloc(topo->nodes, sizeof(*topo->name));
-	topo->first_port = xcalloc(topo->nodes + 1, sizeof(*topo->first_port));
-	topo->place = topo->routed ? xcalloc(topo->hosts, sizeof(*topo->place)) : NULL;
-	view->address = xcalloc(topo->nodes, sizeof(*view->address));
-	for (u32 node = 0; node < topo->nodes; node++)
-		read_node(view, node, json_array_get(nodes, node), &ports);
-	/* Plans move from view to view with their hosts' port numbers unchanged. */
-	for (u32 host = 0; host < topo->hosts; host++) {
-		if (topo_degree(topo, host) != 1)
-			return fail(err, "a host of the view does not have one uplink");
+		hash = hash_add(hash, (u64)link->peer << 32 | link->peer_port);
 	}
-	return topo_finish(topo, err);
+	return hash;
 }
 
-struct view *view_new(u64 serial, json_t *record, struct error *err)
+struct view *view_finish(struct topo *topo, const struct roster *roster)
 {
-	struct view *view = xcalloc(1, sizeof(*view));
+	u32 link = SRM_HEADER_MAX + 0x10000, packet = 0, spare = SRM_MACHINE_IDS;
+	struct view view = { topo };
+	struct error err;
 
-	*view = (struct view){ serial, 0, json_incref(record), xcalloc(1, sizeof(*view->topo)) };
-	view->header_room = number_at(record, "header_room");
-	if (read_graph(view, err) ||
-	    planning_init(&view->planning, view->topo, TABLE_SIZE_DEFAULT, err)) {
-		view_free(view);
+	topo->wire_id = xcalloc(topo->nodes, sizeof(*topo->wire_id));
+	for (u32 node = 0; node < topo->nodes; node++) {
+		const struct machine *machine = roster_find(roster, topo->name[node]);
+
+		topo->wire_id[node] = machine ? machine->id : spare++;
+		view.hash = hash_node(view.hash, topo, node, machine);
+		if (machine) {
+			link = MIN(link, machine->link_mtu);
+			packet = MAX(packet, machine->mtu);
+		}
+	}
+	link -= MIN(link, packet);
+	view.header_room = MIN(link - MIN(link, SRM_OUTER_LEN), SRM_HEADER_MAX);
+	/* A number that any reader of JSON keeps whole. */
+	view.hash = hash_add(view.hash, view.header_room) >> 11 | 1;
+	view.fabric = fabric_new(topo, NULL, &err);
+	if (!view.fabric) {
+		topo_free(topo);
 		return NULL;
 	}
-	view->real = *view->topo;
-	while (view->real.hosts > 1 && !view_is_machine(view, view->real.hosts - 1))
-		view->real.hosts--;
-	return view;
+	view.machines = *topo;
+	while (view.machines.hosts && !view_is_machine(&view, view.machines.hosts - 1))
+		view.machines.hosts--;
+	return xmemdup(&view, sizeof(view));
+}
+
+struct view *view_routed(const struct roster *roster)
+{
+	struct roster_host *host = xcalloc(roster->count + 1, sizeof(*host));
+	struct error err;
+	struct topo *topo;
+	u32 count = 0;
+
+	for (u32 i = 0; i < roster->count; i++) {
+		const struct machine *machine = roster->machine[i];
+
+		if (machine->is_host && machine->id != NO_NODE)
+			host[count++] = (struct roster_host){ machine->name, machine->address,
+							      machine->zone, machine->rack };
+	}
+	if (!count)
+		host[count++].name = "_nobody";
+	topo = topo_from_roster(host, count, &err);
+	free(host);
+	return topo ? view_finish(topo, roster) : NULL;
 }
 
 void view_free(struct view *view)
 {
-	planning_free(&view->planning);
+	if (!view)
+		return;
+	fabric_free(view->fabric);
 	topo_free(view->topo);
-	json_decref(view->record);
-	free(view->address);
 	free(view);
 }
 
-struct hosts view_hosts(const struct view *view, const json_t *names)
+struct srm_ports *view_dead_links(const struct view *view, const struct roster *roster)
 {
-	struct hosts hosts = {};
-	json_t *name;
-	size_t i;
+	const struct topo *topo = view->topo;
+	struct srm_ports *dead = xcalloc(topo->nodes, sizeof(*dead));
+	u8 *distance = xcalloc(topo->nodes, sizeof(*distance));
+	bool whole;
 
-	json_array_foreach(names, i, name) {
-		u32 host = topo_find(view->topo, json_string_value(name) ?: "");
+	for (u32 node = topo->hosts; node < topo->nodes; node++) {
+		const struct machine *machine = roster_find(roster, topo->name[node]);
 
-		if (host < view->real.hosts)
-			APPEND(hosts.id, hosts.count, host);
+		for (u32 port = 0; port < topo_degree(topo, node); port++) {
+			const struct topo_port *link = topo_port(topo, node, port);
+
+			if (topo_is_host(topo, link->peer) ||
+			    !(machine->port[port].down || machine->port[port].lost))
+				continue;
+			srm_ports_add(&dead[node], port);
+			srm_ports_add(&dead[link->peer], link->peer_port);
+		}
 	}
-	hosts_sort(&hosts);
-	return hosts;
-}
-
-/* By insertion, which keeps each host's own in their order. */
-void relays_sort(struct plan_copy *copy)
-{
-	for (u32 i = 1; i < copy->relays; i++) {
-		struct plan_relay relay = copy->relay[i];
-		u32 at = i;
-
-		for (; at && copy->relay[at - 1].host > relay.host; at--)
-			copy->relay[at] = copy->relay[at - 1];
-		copy->relay[at] = relay;
-	}
-}
-
-static u32 renumber(const struct view *from, u32 node, const struct view *to)
-{
-	return node == NO_NODE ? NO_NODE : topo_find(to->topo, from->topo->name[node]);
-}
-
-static struct plan_copy translate_copy(const struct view *from, const struct plan_copy *old,
-				       const struct view *to)
-{
-	struct plan_copy copy = *old;
-
-	copy.to = renumber(from, old->to, to);
-	copy.header = xmemdup(old->header, old->length);
-	copy.entry = NULL;
-	copy.relay = NULL;
-	copy.entries = copy.relays = 0;
-	for (u32 i = 0; i < old->entries; i++) {
-		struct plan_entry entry = { renumber(from, old->entry[i].node, to),
-					    old->entry[i].ports };
-
-		if (entry.node != NO_NODE)
-			APPEND(copy.entry, copy.entries, entry);
-	}
-	for (u32 i = 0; i < old->relays; i++) {
-		struct plan_relay relay = { renumber(from, old->relay[i].host, to),
-					    renumber(from, old->relay[i].to, to) };
-
-		if (relay.host < to->topo->hosts && relay.to < to->topo->hosts)
-			APPEND(copy.relay, copy.relays, relay);
-	}
-	if (copy.entries)
-		qsort(copy.entry, copy.entries, sizeof(*copy.entry), compare_u32);
-	relays_sort(&copy);
-	return copy;
-}
-
-struct plan view_translate(const struct view *from, const struct plan *plan, const struct view *to)
-{
-	struct plan new = { .source = renumber(from, plan->source, to), .scheme = plan->scheme };
-
-	for_each_item(old, plan->copy, plan->copies) {
-		if (old->to == NO_NODE || renumber(from, old->to, to) < to->topo->hosts)
-			APPEND(new.copy, new.copies, translate_copy(from, old, to));
-	}
-	return new;
+	topo_live_distances(topo, dead, 0, distance);
+	whole = !memchr(distance, TOPO_UNREACHED, topo->nodes);
+	free(distance);
+	if (whole)
+		return dead;
+	free(dead);
+	return NULL;
 }

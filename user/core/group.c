@@ -34,15 +34,8 @@ struct sender *group_add_sender(struct group *group, u32 host)
 	return sender;
 }
 
-static void free_sender(struct sender *sender)
-{
-	free(sender->packed);
-	free(sender->activity);
-}
-
 void group_remove_sender(struct group *group, struct sender *sender)
 {
-	free_sender(sender);
 	memmove(sender, sender + 1, (group->sender + --group->senders - sender) * sizeof(*sender));
 }
 
@@ -68,17 +61,47 @@ void group_set_filter(struct group *group, const struct member_filter *filter)
 	*(struct member_filter *)place = copy;
 }
 
-struct group *group_copy(const struct group *group)
+struct hosts group_sources(const struct group *group)
 {
-	struct group *copy = xmemdup(group, sizeof(*group));
+	struct hosts sources = {};
 
+	if (!group->learned)
+		return hosts_copy(group_senders(group));
+	for_each_item(sender, group->sender, group->senders)
+		APPEND(sources.id, sources.count, sender->host);
+	return sources;
+}
+
+const struct hosts *group_joined(const struct group *group)
+{
+	static const struct hosts nobody;
+
+	return group->learned ? &group->members : group->joined ?: &nobody;
+}
+
+void group_forget_joined(struct group *group)
+{
+	if (group->joined)
+		hosts_free(group->joined);
+	free(group->joined);
+	group->joined = NULL;
+}
+
+struct group *group_new_learned(const struct group_id *id, struct encoding encoding)
+{
+	return xmemdup(&(struct group){ *id, .learned = true, .encoding = encoding },
+		       sizeof(struct group));
+}
+
+struct group *group_definition(const struct group *group)
+{
+	struct group *copy = group_new_learned(&group->id, group->encoding);
+
+	copy->learned = group->learned;
+	copy->kept = group->kept;
+	copy->has_sources = group->has_sources;
 	copy->members = hosts_copy(&group->members);
 	copy->sources = hosts_copy(&group->sources);
-	copy->senders = copy->filters = 0;
-	copy->sender = NULL;
-	copy->filter = NULL;
-	for (u32 i = 0; i < group->filters; i++)
-		group_set_filter(copy, &group->filter[i]);
 	return copy;
 }
 
@@ -86,8 +109,11 @@ void group_free(struct group *group)
 {
 	if (!group)
 		return;
-	for (u32 i = 0; i < group->senders; i++)
-		free_sender(&group->sender[i]);
+	for_each_item(sender, group->sender, group->senders) {
+		free(sender->packed);
+		free(sender->activity);
+	}
+	group_forget_joined(group);
 	for (u32 i = 0; i < group->filters; i++)
 		free(group->filter[i].source);
 	free(group->sender);

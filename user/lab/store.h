@@ -33,16 +33,8 @@ int store_load_groups(struct store *store, const struct topo *topo,
 		      int (*take)(void *data, struct group *group, struct error *err), void *data,
 		      struct error *err);
 
-struct store_change {
-	const struct group_id *id;
-	const struct group *group; /* NULL deletes it */
-};
-
-/* All or none, and on disk when it returns. */
-int store_save_groups(struct store *store, const struct store_change *change, size_t count,
-		      struct error *err);
-/* The same with no wait for the disk: it outlasts the process, but maybe not the machine. */
-int store_note_groups(struct store *store, const struct store_change *change, size_t count,
-		      struct error *err);
+/* All or none. Unless @durable, it waits for no disk: it outlasts the process, but maybe not the machine. */
+int store_save_groups(struct store *store, const struct saved_group *change, size_t count,
+		      bool durable, struct error *err);
 
 #endif

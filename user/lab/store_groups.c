@@ -59,11 +59,12 @@ static int save_group(struct store *store, const char *address, const struct gro
 	struct blob filters = {}, senders = {};
 	int result;
 
-	for_each_item(f, group->filter, group->filters)
+	for_each_item(f, group->filter, group->learned ? group->filters : 0)
 		put_item(&filters, (struct item){ f->host, f->exclude,
 						  f->count * sizeof(*f->source), f->source });
 	for_each_item(s, group->sender, group->senders)
-		put_item(&senders, (struct item){ s->host, s->flags, s->size, s->packed });
+		put_item(&senders, (struct item){ s->host, s->flags & SENDER_SAVED_FLAGS, s->size,
+						  s->packed });
 	result = sql_run(store, err,
 			 "INSERT INTO groups VALUES (?, ?, ?3, ?4, ?5, ?6, ?7, ?8)"
 			 " ON CONFLICT (address, tenant) DO UPDATE SET members = ?3, sources = ?4,"
@@ -78,7 +79,7 @@ static int save_group(struct store *store, const char *address, const struct gro
 	return result;
 }
 
-static int save_change(struct store *store, const struct store_change *change, struct error *err)
+static int save_change(struct store *store, const struct saved_group *change, struct error *err)
 {
 	char address[INET6_ADDRSTRLEN];
 
@@ -89,9 +90,10 @@ static int save_change(struct store *store, const struct store_change *change, s
 		       address, change->id->tenant);
 }
 
-static int save_changes(struct store *store, const struct store_change *change, size_t count,
-			bool hasty, struct error *err)
+int store_save_groups(struct store *store, const struct saved_group *change, size_t count,
+		      bool durable, struct error *err)
 {
+	bool hasty = !durable;
 	int result;
 
 	if (hasty != store->hasty &&
@@ -103,18 +105,6 @@ static int save_changes(struct store *store, const struct store_change *change, 
 	for (size_t i = 0; !result && i < count; i++)
 		result = save_change(store, &change[i], err);
 	return sql_finish(store, result, err);
-}
-
-int store_save_groups(struct store *store, const struct store_change *change, size_t count,
-		      struct error *err)
-{
-	return save_changes(store, change, count, false, err);
-}
-
-int store_note_groups(struct store *store, const struct store_change *change, size_t count,
-		      struct error *err)
-{
-	return save_changes(store, change, count, true, err);
 }
 
 static bool take_filter(struct group *group, struct item item)

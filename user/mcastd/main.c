@@ -8,10 +8,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "cluster/daemon.h"
 #include "api/pidfile.h"
-#include "mcastd/chores.h"
-#include "mcastd/commands.h"
+#include "cluster/cluster.h"
+#include "lab/backend.h"
 #include "util/paths.h"
 
 static const char usage[] =
@@ -165,9 +164,16 @@ static int detach(const char *fabric, struct error *err)
 	return ends[1];
 }
 
-static int start(struct daemon *daemon, struct api *api, struct error *outcome)
+/* One of them runs. */
+struct daemons {
+	struct lab_daemon lab;
+	struct cluster machine;
+};
+
+static int start(struct daemons *daemons, struct api *api, struct error *outcome)
 {
 	const char *fabric = api->fabric;
+	struct lab_daemon *lab = &daemons->lab;
 	const char *why;
 	u32 inserter;
 
@@ -178,20 +184,40 @@ static int start(struct daemon *daemon, struct api *api, struct error *outcome)
 		return -1;
 	api->events = events_new(api->loop);
 	if (fabric_is_machine(fabric))
-		return cluster_start(api, outcome);
-	if (daemon_start(daemon, api, outcome) || commands_serve(daemon, outcome))
+		return cluster_start(&daemons->machine, api, outcome);
+	if (lab_daemon_start(lab, api, outcome) || lab_daemon_serve(lab, outcome))
 		return -1;
-	inserter = dataplane_inserter(daemon->dataplane, &why);
+	inserter = dataplane_inserter(lab->daemon.dataplane, &why);
 	error_set(outcome, 0, 0, "lab %s runs with datapath %s and inserter %s%s%s", fabric,
-		  datapath_name(daemon->lab.config.dataplane.datapath), inserter_name(inserter),
+		  datapath_name(lab->lab.config.dataplane.datapath), inserter_name(inserter),
 		  why ? ": " : "", why ?: "");
 	return 0;
+}
+
+/* In the same process, so that systemd has nothing to notice. */
+static int start_over(const struct api *api)
+{
+	char *argv[] = { "mcastd", "-F", "-f", (char *)api->fabric, "-m", (char *)api->metrics.text,
+			 NULL };
+	char path[PATH_MAX] = "", *note;
+
+	if (!api->metrics.text[0])
+		argv[4] = NULL;
+	log_line("starting over, with other options");
+	if (readlink("/proc/self/exe", path, sizeof(path) - 1) > 0) {
+		note = strstr(path, " (deleted)");
+		if (note)
+			*note = '\0';
+		execv(path, argv);
+	}
+	log_line("cannot start over: %s", strerror(errno));
+	return EXIT_FAILURE;
 }
 
 int main(int argc, char **argv)
 {
 	struct options options = { .fabric = FABRIC_DEFAULT };
-	struct daemon daemon = {};
+	struct daemons daemons = {};
 	struct api api;
 	struct error outcome;
 	int parent = -1;
@@ -207,7 +233,7 @@ int main(int argc, char **argv)
 	}
 
 	api = (struct api){ options.fabric, .metrics = options.metrics };
-	start(&daemon, &api, &outcome);
+	start(&daemons, &api, &outcome);
 	if (parent < 0) {
 		tell(&outcome);
 	} else {
@@ -222,10 +248,10 @@ int main(int argc, char **argv)
 		tell_systemd();
 
 	loop_run(api.loop);
-	if (daemon.store) {
-		chores_flush(&daemon);
-		store_close(daemon.store);
-	}
+	if (daemons.lab.store)
+		lab_daemon_stop(&daemons.lab);
+	if (api.restarts)
+		return start_over(&api);
 	log_line("stopped; the kernel goes on forwarding");
 	return EXIT_SUCCESS;
 }

@@ -77,7 +77,7 @@ const struct keyword encoding_keywords[] = {
 	{ "bloom-threshold", "N", "bloom: larger groups take switch entries; 0 for none (0)",
 	  keyword_u32, FIELD(bloom_threshold), 0, 1 << 20 },
 	{ "degree", "D", "split, overlay: most copies that one host sends (3)", keyword_u32,
-	  FIELD(degree), 2, SRM_DEGREE_MAX },
+	  FIELD(degree), DEGREE_MIN, SRM_DEGREE_MAX },
 	{}
 };
 

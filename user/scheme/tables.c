@@ -26,7 +26,7 @@ struct tables {
 	LIST_HEAD(, record) recent;
 	u32 size;
 	u32 *used; /* by node */
-	u32 last_id;
+	u32 first_id, ids, last_id;
 	u32 records;
 	void *by_id;
 	void *by_entries; /* of records with equal entries, only the first */
@@ -84,6 +84,7 @@ struct tables *tables_new(const struct topo *topo, u32 table_size)
 
 	tables->topo = topo;
 	tables->size = table_size;
+	tables_set_range(tables, 1, SRM_TREE_ID_MAX);
 	tables->used = xcalloc(topo->nodes, sizeof(*tables->used));
 	return tables;
 }
@@ -119,10 +120,14 @@ u32 tables_used(const struct tables *tables, u32 node)
 	return tables->used[node];
 }
 
+bool tables_is_full(const struct tables *tables)
+{
+	return tables->records >= tables->ids / 2;
+}
+
 u32 tables_room(const struct tables *tables, u32 node)
 {
-	/* Half of the ids stay free, so that a retired one is not soon used again. */
-	if (tables->records >= SRM_TREE_ID_MAX / 2 || tables->used[node] >= tables->size)
+	if (tables_is_full(tables) || tables->used[node] >= tables->size)
 		return 0;
 	return tables->size - tables->used[node];
 }
@@ -190,6 +195,18 @@ static void offer_for_sharing(struct tables *tables, struct record *record)
 	}
 }
 
+void tables_set_range(struct tables *tables, u32 first, u32 count)
+{
+	tables->first_id = first;
+	tables->ids = count;
+}
+
+void tables_continue(struct tables *tables, const struct tables *old)
+{
+	tables_set_range(tables, old->first_id, old->ids);
+	tables->last_id = old->last_id;
+}
+
 void tables_skip_past(struct tables *tables, u32 id)
 {
 	tables->last_id = id;
@@ -197,9 +214,10 @@ void tables_skip_past(struct tables *tables, u32 id)
 
 static u32 next_id(struct tables *tables)
 {
-	do
-		tables->last_id = tables->last_id % SRM_TREE_ID_MAX + 1;
-	while (find_id(tables, tables->last_id));
+	do {
+		if (++tables->last_id - tables->first_id >= tables->ids)
+			tables->last_id = tables->first_id;
+	} while (find_id(tables, tables->last_id));
 	return tables->last_id;
 }
 

@@ -35,6 +35,13 @@ struct held_tree {
 u32 tables_similar(const struct tables *tables, u32 node, const struct hosts *members,
 		   struct held_tree *found, u32 most);
 
+/* Hand out only the @count ids from @first on. */
+void tables_set_range(struct tables *tables, u32 first, u32 count);
+/* Take on the range of @old, and go on where it was. */
+void tables_continue(struct tables *tables, const struct tables *old);
+/* Half of the ids stay free, so that a retired one is not soon used again. */
+bool tables_is_full(const struct tables *tables);
+
 /* Hand out ids after @id from now on. They go round, skipping those in use. */
 void tables_skip_past(struct tables *tables, u32 id);
 

@@ -84,6 +84,30 @@ bool hosts_has(const struct hosts *hosts, u32 host)
 	return hosts->count && bsearch(&host, hosts->id, hosts->count, sizeof(host), compare_u32);
 }
 
+bool hosts_equal(const struct hosts *a, const struct hosts *b)
+{
+	return a->count == b->count &&
+	       (!a->count || memcmp(a->id, b->id, a->count * sizeof(u32)) == 0);
+}
+
+bool hosts_set(struct hosts *hosts, u32 host, bool member)
+{
+	u32 at = hosts->count;
+
+	if (hosts_has(hosts, host) == member)
+		return false;
+	while (at && hosts->id[at - 1] >= host)
+		at--;
+	if (!member) {
+		memmove(hosts->id + at, hosts->id + at + 1, (--hosts->count - at) * sizeof(u32));
+		return true;
+	}
+	hosts->id = xreallocarray(hosts->id, hosts->count + 1, sizeof(u32));
+	memmove(hosts->id + at + 1, hosts->id + at, (hosts->count++ - at) * sizeof(u32));
+	hosts->id[at] = host;
+	return true;
+}
+
 struct hosts hosts_copy(const struct hosts *hosts)
 {
 	return (struct hosts){ hosts->count, xmemdup(hosts->id, hosts->count * sizeof(u32)) };

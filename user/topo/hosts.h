@@ -16,6 +16,9 @@ int hosts_parse(const struct topo *topo, const char *text, struct hosts *hosts, 
 int hosts_append(const struct topo *topo, char *item, struct hosts *hosts, struct error *err);
 void hosts_sort(struct hosts *hosts);
 bool hosts_has(const struct hosts *hosts, u32 host);
+bool hosts_equal(const struct hosts *a, const struct hosts *b);
+/* Add or remove one. Returns whether that changed the set. */
+bool hosts_set(struct hosts *hosts, u32 host, bool member);
 struct hosts hosts_copy(const struct hosts *hosts);
 struct hosts hosts_union(const struct hosts *a, const struct hosts *b);
 struct hosts hosts_without(const struct hosts *a, const struct hosts *b);

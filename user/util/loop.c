@@ -16,9 +16,14 @@ struct loop {
 	struct watch signals;
 };
 
+void loop_stop(struct loop *loop)
+{
+	loop->stopping = true;
+}
+
 static void stop(struct watch *watch)
 {
-	container_of(watch, struct loop, signals)->stopping = true;
+	loop_stop(container_of(watch, struct loop, signals));
 }
 
 struct loop *loop_new(struct error *err)

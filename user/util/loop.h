@@ -34,9 +34,10 @@ void loop_timer_set(struct watch *watch, u64 when_ms);
 /* Call this first when a timer of either kind is ready. */
 void loop_timer_seen(struct watch *watch);
 
-/* Until SIGTERM or SIGINT. */
+void loop_stop(struct loop *loop);
+/* Until that, or SIGTERM or SIGINT. */
 void loop_run(struct loop *loop);
-/* The same, but no longer than until @when_ms. Returns false after such a signal. */
+/* The same, but no longer than until @when_ms. Returns false once it is stopped. */
 bool loop_run_until(struct loop *loop, u64 when_ms);
 
 PRINTF_LIKE(1) void log_line(const char *format, ...);

@@ -9,7 +9,9 @@ measures() {
 	require etcd openssl curl
 	SRMCAST_CASE='' BENCH_GROUPS=300 BENCH_JOINS=1 "$HERE/bench/cluster.sh" 5 | tee "$TMP/out"
 	same "$(grep -cE '^# \| .* \| -?[0-9.]+ \|$' "$TMP/out")" 14 "the number of rows"
+	grep -E '^# \| writes for a join.* \| (1|2) \|$' "$TMP/out"
+	same "$(grep -c '^# | other machines that .* | 0 |$' "$TMP/out")" 2 "the rows that show no machine disturbed"
 }
-check "the cluster's benchmark measures every row" measures
+check "the cluster's benchmark measures every row; a join is two writes at most, and host add disturbs nobody" measures
 
 run_checks

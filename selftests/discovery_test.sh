@@ -6,6 +6,9 @@
 # shellcheck source=selftests/cluster_lib.sh
 source "$(dirname "$(realpath "$0")")/cluster_lib.sh"
 
+MEMBERS=10.9.1.2
+ETCD=http://10.9.1.2:2379
+
 all_meet() {
 	meet "$FABRIC" "$PATIENCE" 239.6.0.1 announce 5 "$(by_speed 48 8)"
 }
@@ -33,5 +36,20 @@ in_a_lab() {
 }
 guest_check "nor does any in a lab" in_a_lab
 check "nor in one with plain routers" in_a_lab underlay ip
+
+on_machines() {
+	local n
+
+	network_up
+	etcd_up
+	for n in 1 2 3 4 5; do
+		enrol "$n" etcd "$ETCD"
+	done
+	for n in 1 2 3 4 5; do
+		M=h$n wait_for holds 'length == 5 and all(.state == "up")' host show
+	done
+	all_meet
+}
+check "nor among machines" on_machines
 
 run_checks

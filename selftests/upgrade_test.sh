@@ -105,18 +105,39 @@ cluster_streams() {
 		([.[].sources[].relays[].relay] | unique | length) >= 4' group show
 }
 
+# are_left MACHINE...: host show says so, in both forms.
+are_left() {
+	holds "length == 6 and all(.upgraded | type == \"boolean\") and
+		map(select(.upgraded | not).name) == (\"$*\" / \" \" | sort)" host show &&
+		if (($#)); then mc host show | grep "not upgraded"; else not grep "not upgraded" <(mc host show); fi
+}
+
+old_keys() {
+	etcd_call 1 kv/range '{"key": "AA==", "range_end": "AA==", "keys_only": true}' |
+		jq -r '.kvs[].key | @base64d | select(test("^/srmcast/mc/((use|plan|view|ack|election)/|planner$)"))'
+}
+
+old_keys_are_gone() {
+	local keys
+
+	keys=$(old_keys) && same "$keys" "" "what is left in etcd"
+}
+
 cluster() {
 	local i host
 
 	old_cluster
 	cluster_streams
 	facts >"$TMP/facts"
+	not old_keys_are_gone 2>/dev/null
 	for i in "${!ORDER[@]}"; do
 		upgrade "${ORDER[i]}" "$( ((i % 2)) && echo KILL || echo TERM)"
-		M=${ORDER[i]} wait_for holds 'length == 6' host show
+		M=${ORDER[i]} wait_for are_left "${ORDER[@]:i+1}"
+		M=${ORDER[0]} wait_for are_left "${ORDER[@]:i+1}"
 		# Longer than a lease, so that those left act on whatever they make of it.
 		((i != 1 && i != 3)) || sleep 4.5
 	done
+	wait_for old_keys_are_gone
 	for host in "${ORDER[@]}"; do
 		M=$host wait_for holds 'all(.state == "up")' host show
 		M=$host wait_for keeps_facts "$TMP/facts"

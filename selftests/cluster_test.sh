@@ -30,7 +30,7 @@ whole() {
 	wait_for all_up
 	wait_for holds ".[0].members | length == 6" group show "$GROUP"
 	traffic warm-up group "$GROUP" from h7 to "$ALL" >/dev/null
-	wait_for settled "$GROUP" "$ALL" '.scheme == "overlay" and .copies == 3 and .depth == 2'
+	wait_for settled "$GROUP" "$ALL" '.scheme == "split" and .copies == 3 and .depth == 2'
 }
 
 leader() {

@@ -5,7 +5,6 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "lab/store.h"
 #include "util/paths.h"
 
 #define REPLY_TIMEOUT_S 600
@@ -68,7 +67,7 @@ static int connect_to(const char *fabric, struct error *err)
 	close(fd);
 	if (error != ENOENT && error != ECONNREFUSED)
 		return fail_errno(err, error, "cannot connect to %s", address.sun_path);
-	if (!fabric_is_machine(fabric) && store_require(fabric, err))
+	if (!fabric_is_machine(fabric) && lab_require(fabric, err))
 		return -1;
 	return fail(err, "the daemon of %s %s is not running; start it with: mcastd -f %s",
 		    fabric_is_machine(fabric) ? "fabric" : "lab", fabric, fabric);

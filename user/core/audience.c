@@ -129,7 +129,7 @@ static const struct owner *find_owner(const struct directory *directory, const s
 
 /* An address that nobody is known to have could be any host's. The member's kernel filters. */
 static bool admits_host(const struct directory *directory, const struct group_id *group,
-			  const struct member_filter *filter, u32 source)
+			const struct member_filter *filter, u32 source)
 {
 	for_each_item(address, filter->source, filter->count) {
 		struct group_id key = { group->tenant, *address };

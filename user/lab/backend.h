@@ -24,8 +24,6 @@ struct lab_daemon {
 
 /* Bring the kernel into line with the store, under traffic if there is any. */
 int lab_daemon_start(struct lab_daemon *self, struct api *api, struct error *err);
-/* Answer on the control socket. */
-int lab_daemon_serve(struct lab_daemon *self, struct error *err);
 /* Write what is still to be stored. */
 void lab_daemon_stop(struct lab_daemon *self);
 

@@ -7,7 +7,6 @@
 #include "lab/sql.h"
 #include "util/paths.h"
 
-#define STORE_FILE "store.db"
 #define STORE_VERSION 1
 #define BUSY_TIMEOUT_MS 5000
 
@@ -24,25 +23,9 @@ static const char schema[] =
 	" sources TEXT NOT NULL, encoding TEXT NOT NULL, learned INT NOT NULL, filters BLOB,"
 	" senders BLOB, PRIMARY KEY (address, tenant));";
 
-bool store_exists(const char *name)
-{
-	return !access(state_path(name, STORE_FILE).text, F_OK);
-}
-
-int store_require(const char *name, struct error *err)
-{
-	if (store_exists(name))
-		return 0;
-	if (fabric_is_machine(name))
-		return fail(err, "this needs a lab, and %s is a real machine; name a lab with -f",
-			    name);
-	return fail(err, "there is no lab %s; make one with: mcastctl -f %s lab up fat-tree k 4",
-		    name, name);
-}
-
 void store_delete(const char *name)
 {
-	unlink(state_path(name, STORE_FILE).text);
+	unlink(state_path(name, LAB_STORE_FILE).text);
 }
 
 void store_close(struct store *store)
@@ -94,9 +77,9 @@ struct store *store_open(const char *name, struct error *err)
 {
 	struct store *store;
 
-	if (store_require(name, err))
+	if (lab_require(name, err))
 		return NULL;
-	store = open_file(state_path(name, STORE_FILE).text, 0, err);
+	store = open_file(state_path(name, LAB_STORE_FILE).text, 0, err);
 	if (store &&
 	    (check_version(store, err) || sql_script(store, "PRAGMA synchronous = FULL", err))) {
 		store_close(store);
@@ -146,13 +129,13 @@ static int save_fabric(struct store *store, const struct fabric *fabric, const c
 int store_create(const char *name, const struct fabric *fabric, const char *options,
 		 struct error *err)
 {
-	struct path draft = state_path(name, STORE_FILE ".new");
+	struct path draft = state_path(name, LAB_STORE_FILE ".new");
 	struct store *store;
 	int result, folder;
 
 	/* Of an earlier store, whose log would be replayed into this one. */
-	unlink(state_path(name, STORE_FILE "-wal").text);
-	unlink(state_path(name, STORE_FILE "-shm").text);
+	unlink(state_path(name, LAB_STORE_FILE "-wal").text);
+	unlink(state_path(name, LAB_STORE_FILE "-shm").text);
 	unlink(draft.text);
 	store = open_file(draft.text, SQLITE_OPEN_CREATE, err);
 	if (!store)
@@ -163,7 +146,8 @@ int store_create(const char *name, const struct fabric *fabric, const char *opti
 		return -1;
 
 	folder = open(state_path(name, "").text, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-	if (folder < 0 || rename(draft.text, state_path(name, STORE_FILE).text) || fsync(folder))
+	if (folder < 0 || rename(draft.text, state_path(name, LAB_STORE_FILE).text) ||
+	    fsync(folder))
 		result = fail_errno(err, errno, "cannot put %s in place", draft.text);
 	if (folder >= 0)
 		close(folder);

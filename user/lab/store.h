@@ -11,9 +11,6 @@ struct store;
 /* A store appears whole or not at all. @options are those of `lab up`, as words. */
 int store_create(const char *name, const struct fabric *fabric, const char *options,
 		 struct error *err);
-bool store_exists(const char *name);
-/* Fail, with the cure, unless it does. */
-int store_require(const char *name, struct error *err);
 void store_delete(const char *name);
 
 struct store *store_open(const char *name, struct error *err);

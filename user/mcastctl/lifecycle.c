@@ -156,7 +156,7 @@ int lifecycle_require_unused(const char *fabric, struct error *err)
 	if (fabric_is_machine(fabric))
 		return fail(err, "this machine is enrolled in fabric %s; run host del first",
 			    fabric);
-	if (store_exists(fabric))
+	if (fabric_is_lab(fabric))
 		return fail(err, "lab %s exists; remove it with lab down, or name another with -f",
 			    fabric);
 	return 0;

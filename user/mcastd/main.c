@@ -10,7 +10,7 @@
 
 #include "api/pidfile.h"
 #include "cluster/cluster.h"
-#include "lab/backend.h"
+#include "mcastd/lab_commands.h"
 #include "util/paths.h"
 
 static const char usage[] =
@@ -223,7 +223,7 @@ int main(int argc, char **argv)
 	int parent = -1;
 
 	if (parse_options(argc, argv, &options, &outcome) || require_root(&outcome) ||
-	    (!fabric_is_machine(options.fabric) && store_require(options.fabric, &outcome)) ||
+	    (!fabric_is_machine(options.fabric) && lab_require(options.fabric, &outcome)) ||
 	    folder_make(run_path(options.fabric, "").text, &outcome))
 		return tell(&outcome);
 	if (!options.foreground) {

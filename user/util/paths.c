@@ -86,6 +86,22 @@ int machine_require(const char *fabric, struct error *err)
 		    fabric);
 }
 
+bool fabric_is_lab(const char *fabric)
+{
+	return !access(state_path(fabric, LAB_STORE_FILE).text, F_OK);
+}
+
+int lab_require(const char *fabric, struct error *err)
+{
+	if (fabric_is_lab(fabric))
+		return 0;
+	if (fabric_is_machine(fabric))
+		return fail(err, "this needs a lab, and %s is a real machine; name a lab with -f",
+			    fabric);
+	return fail(err, "there is no lab %s; make one with: mcastctl -f %s lab up fat-tree k 4",
+		    fabric, fabric);
+}
+
 int require_root(struct error *err)
 {
 	return geteuid() ? fail(err, "this needs root; run it with sudo") : 0;

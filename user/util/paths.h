@@ -28,10 +28,13 @@ int folder_remove(const char *path, struct error *err);
 
 /* A fabric that `host add` made has this file in its state folder; a lab has not. */
 #define MACHINE_FILE "machine.json"
+#define LAB_STORE_FILE "store.db"
 
 bool fabric_is_machine(const char *fabric);
+bool fabric_is_lab(const char *fabric);
 /* Fail, with the cure, unless it is. */
 int machine_require(const char *fabric, struct error *err);
+int lab_require(const char *fabric, struct error *err);
 
 int require_root(struct error *err);
 

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What mcastctl asks of a lab. */
+#include "mcastd/lab_commands.h"
+
 #include "api/group_change.h"
 #include "api/metrics.h"
 #include "api/protocol.h"
 #include "api/server.h"
-#include "lab/backend.h"
 #include "probe/hooks.h"
 
 static int run_group(struct call *call, struct args *args, struct error *err)

@@ -107,11 +107,8 @@ static __always_inline int keep_from_stack(struct __sk_buff *skb)
 SEC("tc")
 int srm_from_lo(struct __sk_buff *skb)
 {
-	const struct srm_host *host;
+	const struct srm_host *host = lookup(&srm_host, 0);
 
-	if (skb->pkt_type != PACKET_MULTICAST && skb->tc_index != SRM_INDEX_TRAIN)
-		return TC_ACT_UNSPEC;
-	host = lookup(&srm_host, 0);
 	if (!host || skb->tc_index == SRM_INDEX_REPORT)
 		return TC_ACT_UNSPEC;
 	if (skb->tc_index == SRM_INDEX_TRAIN) {

@@ -94,6 +94,20 @@ restarts() {
 }
 check "a stream outlasts restarts, and its end is heard" restarts
 
+# The querier listens on lo, where sockets may join too.
+joins_on_lo() {
+	trio
+	monitor_start
+	on h1 ip address add 239.6.4.1/32 dev lo autojoin
+	on h1 ip address add ff05::6:4/128 dev lo autojoin
+	on h1 ip address add 239.6.4.2/32 dev eth0 autojoin
+	wait_for saw '.event == "join" and .group == "239.6.4.2"'
+	on h1 ip address add 239.6.4.3/32 dev eth0 autojoin
+	wait_for saw '.event == "join" and .group == "239.6.4.3"'
+	same "$(events '.group == "239.6.4.1" or .group == "ff05::6:4"')" 0 "the events of groups on lo"
+}
+check "a join on lo is none on eth0" joins_on_lo
+
 # Only a query can find a join whose reports were sent before there was a daemon.
 joined_before() {
 	trio

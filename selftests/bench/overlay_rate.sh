@@ -60,7 +60,7 @@ beats_vxlan() {
 	local overlay vxlan
 
 	lab_up fat-tree k 4 underlay ip
-	mc group add 239.1.1.1 source h1 members h2-h16
+	mc group add 239.1.1.1 source h1 members h2-h16 scheme overlay
 	shape_links
 	add_vxlan
 	overlay=$(fastest 239.1.1.1 eth0)

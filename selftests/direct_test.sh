@@ -123,6 +123,23 @@ joined_before() {
 }
 check "joins that were made before host add are found" joined_before
 
+changed_in_place() {
+	trio
+	mc host set native 239.6.5.0/24
+	wait_for all_up
+	traffic dev eth0 group 239.6.5.1 from h1 to lan not h2
+	traffic warm-up group 239.9.1.3 from h1 to h3 not lan
+	M=h3 mc host set direct on
+	M=h3 wait_for holds '.[2] | .ifname == "eth0" and .state == "up"' host show
+	not on h3 ip link show mcast0
+	traffic warm-up dev eth0 group 239.6.6.1 from h3 to h1 group 239.6.6.2 from h1 to h3
+	M=h3 mc host set direct off
+	M=h3 wait_for holds '.[2] | .ifname == "mcast0" and .state == "up"' host show
+	traffic warm-up group 239.6.6.3 from h3 to h1 group 239.6.6.4 from h1 to h3
+	same "$(on h3 tc filter show dev lo egress)" "" "what is left at egress of lo"
+}
+check "host set changes the prefixes, and turns direct on and off" changed_in_place
+
 bad_rules() {
 	local add=(mc host add dev eth0 name h1)
 

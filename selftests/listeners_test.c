@@ -192,6 +192,25 @@ static void run_removal(void **state)
 	arrive(testbed, &row);
 }
 
+/* The testbed's map has 16 elements. */
+static void run_limit(void **state)
+{
+	struct testbed *testbed = prepare("fat-tree k 4", *state);
+	struct group_id group = { .address.s6_addr = { 0xff, 0x05, 1 } };
+	struct error err;
+	u32 joined = 0;
+
+	do
+		group.address.s6_addr32[3] = joined;
+	while (!dataplane_set_listener(testbed->dataplane, &group, 0, 1, true, &err) && ++joined);
+	assert_non_null(strstr(err.text, "at most 16 memberships"));
+	assert_int_equal(joined, 16);
+	while (joined--) {
+		group.address.s6_addr32[3] = joined;
+		assert_false(dataplane_set_listener(testbed->dataplane, &group, 0, 1, false, &err));
+	}
+}
+
 int main(void)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(arrivals); i++) {
@@ -201,6 +220,7 @@ int main(void)
 	for (size_t i = 0; i < ARRAY_SIZE(departures); i++)
 		table_add(run_departure, &departures[i], "endpoint", departures[i].what);
 	table_add(run_recall, &arrivals[3], "daemon", "it recalls who listens, by device");
+	table_add(run_limit, &arrivals[6], "daemon", "a join past the map's size is refused");
 	table_add(run_removal, &arrivals[6], "receiver",
 		  "an endpoint that is removed gets nothing");
 	for (size_t i = 0; i < ARRAY_SIZE(arrivals); i++)

@@ -24,10 +24,13 @@ static int read_element(const struct bpf_map *map, const struct srm_group_key *k
 static int write_element(const struct bpf_map *map, const struct srm_group_key *key,
 			 const void *value, struct error *err)
 {
-	if (value ? bpf_map_update_elem(bpf_map__fd(map), key, value, BPF_F_LOCK) :
-		    bpf_map_delete_elem(bpf_map__fd(map), key))
-		return fail_errno(err, errno, "cannot change a membership");
-	return 0;
+	if (!(value ? bpf_map_update_elem(bpf_map__fd(map), key, value, BPF_F_LOCK) :
+		      bpf_map_delete_elem(bpf_map__fd(map), key)))
+		return 0;
+	if (errno == E2BIG)
+		return fail(err, "the kernel's map holds at most %u memberships; leave some groups",
+			    bpf_map__max_entries(map));
+	return fail_errno(err, errno, "cannot change a membership");
 }
 
 static int read_membership(struct dataplane *dataplane, const struct group_id *group, u32 host,

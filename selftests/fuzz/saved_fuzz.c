@@ -15,13 +15,14 @@
 #define FABRIC "fuzz"
 
 static const char *const cells[] = {
-	"fabric.options.",  "fabric.spec.",	"fabric.family.",  "fabric.pods.",
-	"fabric.leaves.",   "fabric.hosts.",	"fabric.spines.",  "fabric.cores.",
-	"fabric.n.",	    "fabric.k.",	"nodes.name.",	   "nodes.is_host.",
-	"nodes.crt_key.",   "ports.node.",	"ports.port.",	   "ports.peer.",
-	"ports.peer_port.", "groups.address.",	"groups.tenant.",  "groups.members.",
-	"groups.sources.",  "groups.encoding.", "groups.learned.", "groups.filters.",
-	"groups.senders.",
+	"fabric.options.",  "fabric.spec.",	 "fabric.family.",     "fabric.pods.",
+	"fabric.leaves.",   "fabric.hosts.",	 "fabric.spines.",     "fabric.cores.",
+	"fabric.n.",	    "fabric.k.",	 "nodes.name.",	       "nodes.is_host.",
+	"nodes.crt_key.",   "ports.node.",	 "ports.port.",	       "ports.peer.",
+	"ports.peer_port.", "groups.address.",	 "groups.tenant.",     "groups.members.",
+	"groups.sources.",  "groups.encoding.",	 "groups.learned.",    "groups.filters.",
+	"groups.senders.",  "endpoints.host.",	 "endpoints.kind.",    "endpoints.name.",
+	"endpoints.slot.",  "endpoints.tenant.", "endpoints.address.",
 };
 
 static struct store *store;
@@ -37,6 +38,8 @@ json_t *__wrap_json_load_file(const char *path UNUSED, size_t flags UNUSED,
 
 int LLVMFuzzerInitialize(int *argc UNUSED, char ***argv UNUSED)
 {
+	struct endpoint endpoint = { ENDPOINT_NETNS, "c1", 1, 7 };
+	struct endpoint_list none = {}, one = { 1, &endpoint };
 	static struct fabric *fabric;
 	struct error err;
 
@@ -52,6 +55,7 @@ int LLVMFuzzerInitialize(int *argc UNUSED, char ***argv UNUSED)
 		      "INSERT INTO groups (address, tenant, members, sources, encoding, learned)"
 		      " VALUES ('239.1.1.1', 0, '0,3,7', '', '', 0), ('ff05::1', 7, '1,2', '', '', 1)",
 		      &err));
+	check(!store_save_all(store, NULL, 0, &(struct saved_endpoints){ 1, &none, &one }, &err));
 	return 0;
 }
 
@@ -145,6 +149,20 @@ static int load_groups(struct topo *topo, struct error *err)
 	return result;
 }
 
+static int load_endpoints(const struct topo *topo, struct error *err)
+{
+	struct endpoint_list *lists = store_load_endpoints(store, topo, err);
+
+	if (!lists)
+		return -1;
+	for_each_item(list, lists, topo->hosts) {
+		for_each_item(endpoint, list->endpoint, list->count)
+			check(endpoint->slot < SRM_ENDPOINTS_MAX && !strchr(endpoint->name, '/'));
+	}
+	endpoint_lists_free(lists, topo->hosts);
+	return 0;
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	struct topo *topo;
@@ -153,7 +171,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	check(!sql_script(store, "BEGIN", &err));
 	script_run(data, size, line);
 	topo = store_load_topo(store, &err);
-	if (!topo || load_groups(topo, &err))
+	if (!topo || load_groups(topo, &err) || load_endpoints(topo, &err))
 		check_error(&err);
 	topo_free(topo);
 	for (sqlite3_stmt *open = NULL; (open = sqlite3_next_stmt(store->db, open));)

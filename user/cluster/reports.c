@@ -111,14 +111,6 @@ json_t *report_links(struct cluster *cluster, struct error *err)
 	return rows;
 }
 
-static int compare_endpoints(const void *left, const void *right)
-{
-	const struct endpoint *a = left, *b = right;
-
-	return strcmp(endpoint_kind_name(a->kind), endpoint_kind_name(b->kind)) ?:
-		       strverscmp(a->name, b->name);
-}
-
 /* Only an endpoint's own host knows whether it works. */
 static json_t *list_endpoints(struct cluster *cluster, bool with_state)
 {
@@ -131,7 +123,7 @@ static json_t *list_endpoints(struct cluster *cluster, bool with_state)
 
 		if (machine->endpoints)
 			qsort(machine->endpoint, machine->endpoints, sizeof(struct endpoint),
-			      compare_endpoints);
+			      endpoint_compare);
 		for_each_item(endpoint, machine->endpoint, machine->endpoints) {
 			struct endpoint_state state = {};
 

@@ -40,6 +40,9 @@ const char *inserter_name(u32 inserter);
 /* What a shaped link's queue holds. */
 u32 dataplane_queue_bytes(const struct dataplane_config *config);
 
+/* A lab's hosts share these maps, whose buckets take memory even while they are empty. */
+#define LAB_ENDPOINTS_MAX 4096
+
 struct dataplane;
 
 /*
@@ -140,6 +143,8 @@ int dataplane_add_endpoint(struct dataplane *dataplane, const struct endpoint_co
 int dataplane_remove_endpoint(struct dataplane *dataplane, u32 host, u32 slot, struct error *err);
 /* Unless the device is an endpoint, take off what an earlier daemon put there for one. */
 void dataplane_release_device(struct dataplane *dataplane, u32 host, u32 ifindex);
+/* The same for any device, with no dataplane. */
+void endpoint_program_detach(int netns, u32 ifindex);
 int dataplane_set_listener(struct dataplane *dataplane, const struct group_id *group, u32 host,
 			   u32 slot, bool member, struct error *err);
 

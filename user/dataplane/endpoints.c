@@ -96,9 +96,6 @@ int dataplane_remove_endpoint(struct dataplane *dataplane, u32 host, u32 slot, s
 void dataplane_release_device(struct dataplane *dataplane, u32 host, u32 ifindex)
 {
 	const struct site_node *node = &dataplane->site->node[host];
-	struct filter filter = { .ifindex = ifindex, .point = BPF_TC_INGRESS };
-	struct bpf_prog_info info = {};
-	struct error ignored;
 
 	if (!topo_is_host(dataplane->site->topo, host) || ifindex == node->hook_ifindex)
 		return;
@@ -106,7 +103,16 @@ void dataplane_release_device(struct dataplane *dataplane, u32 host, u32 ifindex
 		if (dataplane->host[host]->endpoint[slot].ifindex == ifindex)
 			return;
 	}
-	if (netns_enter(node->netns, &ignored))
+	endpoint_program_detach(node->netns, ifindex);
+}
+
+void endpoint_program_detach(int netns, u32 ifindex)
+{
+	struct filter filter = { .ifindex = ifindex, .point = BPF_TC_INGRESS };
+	struct bpf_prog_info info = {};
+	struct error ignored;
+
+	if (netns_enter(netns, &ignored))
 		return;
 	/* The kernel keeps only the start of a name. */
 	if (program_info(filter_program_id(&filter), &info) &&

@@ -6,8 +6,6 @@
 #include "dataplane/dataplane.h"
 #include "switch.skel.h"
 
-/* A lab's hosts share these maps, whose buckets take memory even while they are empty. */
-#define LAB_ENDPOINTS_MAX 4096
 #define LAB_LISTENERS_MAX 65536
 #define NATIVE_MAP_SIZE 512
 

@@ -68,14 +68,16 @@ void edge_stop(struct edge *edge)
 	free(edge);
 }
 
-static int delete_veths(const struct edge_host *host, struct error *err)
+int edge_vacate(int netns, struct error *err)
 {
 	struct inventory inventory;
-	int result = inventory_take(host->netns, &inventory, err);
+	int result = inventory_take(netns, &inventory, err);
 
 	for_each_item(link, inventory.link, inventory.links) {
 		if (!result && veth_slot(link))
-			result = link_delete(host->netns, link->name, err);
+			result = link_delete(netns, link->name, err);
+		else if (link->is_ethernet && !link->is_veth)
+			endpoint_program_detach(netns, link->ifindex);
 	}
 	free(inventory.link);
 	return result;
@@ -84,7 +86,7 @@ static int delete_veths(const struct edge_host *host, struct error *err)
 /* The store may not have been read, so it goes by what the kernel has. */
 static int clear_host(struct edge_host *host, struct error *err)
 {
-	if (delete_veths(host, err))
+	if (edge_vacate(host->netns, err))
 		return -1;
 	while (host->ports > 1) {
 		struct port *port = host->port[host->ports - 1];

@@ -68,6 +68,11 @@ struct edge *edge_start(struct loop *loop, struct dataplane *dataplane, const st
 void edge_stop(struct edge *edge);
 /* Take the endpoints off, also those of earlier daemons, and then stop. It calls no op. */
 int edge_remove(struct edge *edge, struct error *err);
+/*
+ * For a host's namespace that is about to be deleted, with no daemon running. The kernel would take
+ * the veths away only later, and would hand a real device back with our program on it.
+ */
+int edge_vacate(int netns, struct error *err);
 
 /*
  * A membership from the store. It ends in 12 s unless somebody confirms it. Returns false if the

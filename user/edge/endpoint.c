@@ -36,6 +36,14 @@ struct endpoint *endpoint_find(const struct endpoint *list, u32 count, const str
 	return NULL;
 }
 
+int endpoint_compare(const void *left, const void *right)
+{
+	const struct endpoint *a = left, *b = right;
+
+	return strcmp(endpoint_kind_name(a->kind), endpoint_kind_name(b->kind)) ?:
+		       strverscmp(a->name, b->name);
+}
+
 bool endpoint_equal(const struct endpoint *a, const struct endpoint *b)
 {
 	return endpoint_find(a, 1, b) && a->slot == b->slot && a->tenant == b->tenant &&

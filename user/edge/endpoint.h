@@ -30,6 +30,8 @@ bool endpoint_set_key(struct endpoint *endpoint, const char *kind, const char *n
 
 /* The one in @list with the kind and the name of @key, or NULL. */
 struct endpoint *endpoint_find(const struct endpoint *list, u32 count, const struct endpoint *key);
+/* For qsort(): by the name of the kind, and then by name. */
+int endpoint_compare(const void *left, const void *right);
 bool endpoint_equal(const struct endpoint *a, const struct endpoint *b);
 
 /* Give a new endpoint of @host its slot. Fails if it is in @list, or if that is full. */

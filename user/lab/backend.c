@@ -22,10 +22,18 @@ static void retire(void *data, const struct plan *plan)
 	dataplane_retire_entries(((struct lab_daemon *)data)->daemon.dataplane, plan);
 }
 
+/* A request's endpoints go with the first of its groups that must be on disk. */
 static int save(void *data, const struct saved_group *group, size_t count, bool durable,
 		struct error *err)
 {
-	return store_save_groups(((struct lab_daemon *)data)->store, group, count, durable, err);
+	struct lab_daemon *self = data;
+	struct lab_endpoints *endpoints = &self->endpoints;
+	struct saved_endpoints change = { self->topo->hosts, endpoints->list, endpoints->draft };
+
+	if (!durable || !endpoints->draft || endpoints->draft_is_saved)
+		return store_save_groups(self->store, group, count, durable, err);
+	endpoints->draft_is_saved = !store_save_all(self->store, group, count, &change, err);
+	return endpoints->draft_is_saved ? 0 : -1;
 }
 
 static bool is_harmless(void *data, struct job *job, const struct plan *plan)
@@ -77,6 +85,10 @@ static int load_lab(struct lab_daemon *self, const char *fabric, struct error *e
 	self->fabric = store_load_fabric(self->store, self->topo, err);
 	if (!self->fabric)
 		return -1;
+	self->endpoints.topo = self->topo;
+	self->endpoints.list = store_load_endpoints(self->store, self->topo, err);
+	if (!self->endpoints.list)
+		return -1;
 	lab_init(&self->lab, fabric, self->topo, &config);
 	return 0;
 }
@@ -106,7 +118,10 @@ static void set_attachments(struct lab_daemon *self)
 
 	for (u32 host = 0; host < self->topo->hosts; host++) {
 		const struct site_node *node = &self->lab.site.node[host];
+		const struct endpoint_list *guests = &self->endpoints.list[host];
 
+		for_each_item(endpoint, guests->endpoint, guests->count)
+			APPEND(list, count, attachment_of_endpoint(host, endpoint));
 		APPEND(list, count,
 		       (struct attachment){ .host = host,
 					    .address = { address_mapped(node->ipv4), node->ipv6,
@@ -114,6 +129,13 @@ static void set_attachments(struct lab_daemon *self)
 	}
 	core_set_attachments(&self->daemon.core, list, count);
 	free(list);
+}
+
+static void set_endpoints(struct lab_daemon *self)
+{
+	for (u32 host = 0; host < self->topo->hosts; host++)
+		edge_set_endpoints(self->daemon.edge, host, self->endpoints.list[host].endpoint,
+				   self->endpoints.list[host].count);
 }
 
 static int start_core(struct lab_daemon *self, struct error *err)
@@ -169,8 +191,11 @@ static int take_over(struct lab_daemon *self, struct error *err)
 
 	if (adapt_start(self, err) ||
 	    store_load_groups(self->store, self->topo, restore, self, err) ||
-	    daemon_start_edge(daemon, &config, err) || carrier_watch(self, err) ||
-	    daemon_take_over(daemon, err) || transaction_plan_missing(&daemon->core, err))
+	    daemon_start_edge(daemon, &config, err))
+		return -1;
+	set_endpoints(self);
+	if (carrier_watch(self, err) || daemon_take_over(daemon, err) ||
+	    transaction_plan_missing(&daemon->core, err))
 		return -1;
 	if (!self->lab.fresh)
 		loop_run_until(daemon->api->loop, clock_ms() + EDGE_ANSWERS_MS);
@@ -190,6 +215,36 @@ int lab_daemon_start(struct lab_daemon *self, struct api *api, struct error *err
 	if (!daemon->dataplane)
 		return -1;
 	return settle_inserter(self, err) ?: start_core(self, err) ?: take_over(self, err);
+}
+
+void lab_daemon_abandon(struct lab_daemon *self)
+{
+	struct lab_endpoints *endpoints = &self->endpoints;
+	struct saved_endpoints back = { self->topo->hosts, endpoints->draft, endpoints->list };
+	struct error err;
+
+	transaction_abandon(&self->transaction);
+	if (endpoints->draft_is_saved && store_save_all(self->store, NULL, 0, &back, &err))
+		core_trouble(&self->daemon.core, NULL, &err);
+	lab_endpoints_abandon(endpoints);
+}
+
+int lab_daemon_commit(struct lab_daemon *self, struct error *err)
+{
+	struct lab_endpoints *endpoints = &self->endpoints;
+
+	if ((self->transaction.edits && transaction_commit(&self->transaction, err)) ||
+	    (endpoints->draft && !endpoints->draft_is_saved && save(self, NULL, 0, true, err))) {
+		lab_daemon_abandon(self);
+		return -1;
+	}
+	if (!endpoints->draft)
+		return 0;
+	lab_endpoints_adopt(endpoints);
+	set_attachments(self);
+	set_endpoints(self);
+	core_settle(&self->daemon.core);
+	return 0;
 }
 
 void lab_daemon_stop(struct lab_daemon *self)

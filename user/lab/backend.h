@@ -5,6 +5,7 @@
 
 #include "api/daemon.h"
 #include "core/transaction.h"
+#include "lab/endpoints.h"
 #include "lab/lab.h"
 #include "lab/store.h"
 
@@ -14,6 +15,7 @@ struct lab_daemon {
 	struct topo *topo;
 	struct fabric *fabric;
 	struct lab lab;
+	struct lab_endpoints endpoints;
 	struct load *load;
 	struct lab_links *links;
 	struct prober *prober;
@@ -24,6 +26,9 @@ struct lab_daemon {
 
 /* Bring the kernel into line with the store, under traffic if there is any. */
 int lab_daemon_start(struct lab_daemon *self, struct api *api, struct error *err);
+/* End a request: its changes to groups and endpoints take effect together, or not at all. */
+int lab_daemon_commit(struct lab_daemon *self, struct error *err);
+void lab_daemon_abandon(struct lab_daemon *self);
 /* Write what is still to be stored. */
 void lab_daemon_stop(struct lab_daemon *self);
 

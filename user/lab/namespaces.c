@@ -11,6 +11,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "edge/edge.h"
 #include "netdev/rtnl.h"
 #include "util/netns.h"
 #include "util/paths.h"
@@ -158,6 +159,7 @@ static int remove_if_ours(const char *fabric, const char *node, struct error *er
 	struct stat st;
 
 	if (netns >= 0) {
+		edge_vacate(netns, &ignored);
 		close(netns);
 		umount2(path.text, MNT_DETACH);
 	} else if (lstat(path.text, &st) || st.st_mode != UNMOUNTED_MODE) {

@@ -36,6 +36,12 @@ int sql_script(struct store *store, const char *sql, struct error *err);
 /* Commit if @result is 0 and else roll back. Returns 0 if it committed. */
 int sql_finish(struct store *store, int result, struct error *err);
 
+/* The store's version, or -1. */
+int sql_version(struct store *store, struct error *err);
+/* Within a transaction. */
+int sql_write_endpoints(struct store *store, const struct saved_endpoints *endpoints,
+			struct error *err);
+
 /* "" for NULL. */
 const char *sql_text(sqlite3_stmt *statement, int column);
 

@@ -7,7 +7,7 @@
 #include "lab/sql.h"
 #include "util/paths.h"
 
-#define STORE_VERSION 1
+#define STORE_VERSION 2 /* the latest; a store starts at 1, see store_endpoints.c */
 #define BUSY_TIMEOUT_MS 5000
 
 static const char schema[] =
@@ -57,7 +57,7 @@ static struct store *open_file(const char *path, int flags, struct error *err)
 	return store;
 }
 
-static int check_version(struct store *store, struct error *err)
+int sql_version(struct store *store, struct error *err)
 {
 	sqlite3_stmt *row = sql_query(store, "PRAGMA user_version", "");
 	int version;
@@ -66,11 +66,18 @@ static int check_version(struct store *store, struct error *err)
 		return -1;
 	version = sqlite3_column_int(row, 0);
 	sqlite3_reset(row);
+	return version < 1 ? fail_damaged(store, err) : version;
+}
+
+static int check_version(struct store *store, struct error *err)
+{
+	int version = sql_version(store, err);
+
 	if (version > STORE_VERSION)
 		return fail(err,
 			    "the store %s has version %d, from a later release; upgrade srmcast",
 			    store->path, version);
-	return version < 1 ? fail_damaged(store, err) : 0;
+	return MIN(version, 0);
 }
 
 struct store *store_open(const char *name, struct error *err)

@@ -1,9 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What a fabric must not forget: its graph, its options, its groups and their plans. */
+/* What a fabric must not forget: its graph, its options, its endpoints, its groups and their plans. */
 #ifndef SRMCAST_LAB_STORE_H
 #define SRMCAST_LAB_STORE_H
 
 #include "scheme/fabric.h"
+#include "edge/endpoint.h"
 #include "core/group.h"
 
 struct store;
@@ -33,5 +34,25 @@ int store_load_groups(struct store *store, const struct topo *topo,
 /* All or none. Unless @durable, it waits for no disk: it outlasts the process, but maybe not the machine. */
 int store_save_groups(struct store *store, const struct saved_group *change, size_t count,
 		      bool durable, struct error *err);
+
+/* A host's, in the order of endpoint_compare(). */
+struct endpoint_list {
+	u32 count;
+	struct endpoint *endpoint;
+};
+
+/* An array by host, for endpoint_lists_free(). */
+struct endpoint_list *store_load_endpoints(struct store *store, const struct topo *topo,
+					   struct error *err);
+void endpoint_lists_free(struct endpoint_list *lists, u32 hosts);
+
+struct saved_endpoints {
+	u32 hosts;
+	const struct endpoint_list *before, *after; /* by host */
+};
+
+/* A durable store_save_groups() that changes the endpoints too. */
+int store_save_all(struct store *store, const struct saved_group *change, size_t count,
+		   const struct saved_endpoints *endpoints, struct error *err);
 
 #endif

@@ -90,8 +90,8 @@ static int save_change(struct store *store, const struct saved_group *change, st
 		       address, change->id->tenant);
 }
 
-int store_save_groups(struct store *store, const struct saved_group *change, size_t count,
-		      bool durable, struct error *err)
+static int save(struct store *store, const struct saved_group *change, size_t count, bool durable,
+		const struct saved_endpoints *endpoints, struct error *err)
 {
 	bool hasty = !durable;
 	int result;
@@ -104,7 +104,21 @@ int store_save_groups(struct store *store, const struct saved_group *change, siz
 	result = sql_run(store, err, "BEGIN IMMEDIATE", "");
 	for (size_t i = 0; !result && i < count; i++)
 		result = save_change(store, &change[i], err);
+	if (!result && endpoints)
+		result = sql_write_endpoints(store, endpoints, err);
 	return sql_finish(store, result, err);
+}
+
+int store_save_groups(struct store *store, const struct saved_group *change, size_t count,
+		      bool durable, struct error *err)
+{
+	return save(store, change, count, durable, NULL, err);
+}
+
+int store_save_all(struct store *store, const struct saved_group *change, size_t count,
+		   const struct saved_endpoints *endpoints, struct error *err)
+{
+	return save(store, change, count, true, endpoints, err);
 }
 
 static bool take_filter(struct group *group, struct item item)

@@ -8,8 +8,7 @@ static int run(const struct session *session, struct args *args, json_t **result
 	struct endpoint_command command;
 	struct args words = *args;
 
-	if (endpoint_command_parse(args, &command, err) || require_root(err) ||
-	    machine_require(session->fabric, err))
+	if (endpoint_command_parse(args, &command, err) || require_root(err))
 		return -1;
 	return command_send(session, "endpoint", &words, result, err);
 }

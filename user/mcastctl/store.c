@@ -11,7 +11,7 @@
 #include "api/protocol.h"
 #include "api/report.h"
 #include "mcastctl/ctl.h"
-#include "lab/store.h"
+#include "lab/endpoints.h"
 #include "util/paths.h"
 #include "util/text.h"
 
@@ -56,14 +56,20 @@ static int export_lab(const char *fabric, json_t **content, struct error *err)
 {
 	struct store *store = store_open(fabric, err);
 	struct lab_export export = { store ? store_load_topo(store, err) : NULL, json_array() };
-	int result =
-		!export.topo || store_load_groups(store, export.topo, take_group, &export, err);
+	struct lab_endpoints endpoints = { export.topo };
 
-	*content = json_pack("{so s[]}", "groups", export.groups, "endpoints");
+	if (export.topo && !store_load_groups(store, export.topo, take_group, &export, err))
+		endpoints.list = store_load_endpoints(store, export.topo, err);
+	if (endpoints.list) {
+		*content = json_pack("{sO so}", "groups", export.groups, "endpoints",
+				     lab_endpoints_report(&endpoints, NULL));
+		endpoint_lists_free(endpoints.list, export.topo->hosts);
+	}
+	json_decref(export.groups);
 	topo_free((struct topo *)export.topo);
 	if (store)
 		store_close(store);
-	return -result;
+	return *content ? 0 : -1;
 }
 
 /* It is JSON with or without -j. */
@@ -237,7 +243,7 @@ static int read_endpoint(struct script *script, size_t index, json_t *endpoint, 
 	return 0;
 }
 
-static int read_file(struct script *script, json_t *file, bool is_machine, struct error *err)
+static int read_file(struct script *script, json_t *file, struct error *err)
 {
 	const char *format = json_string_value(json_object_get(file, "format"));
 	json_int_t version = json_integer_value(json_object_get(file, "version"));
@@ -254,9 +260,6 @@ static int read_file(struct script *script, json_t *file, bool is_machine, struc
 		return fail(err, "make \"version\" %d, with no point or quotes", FORMAT_VERSION);
 	if (!json_is_array(groups) || !json_is_array(endpoints))
 		return fail(err, "make \"groups\" and \"endpoints\" arrays, even if empty");
-	if (!is_machine && json_array_size(endpoints))
-		return fail(err,
-			    "a lab has no endpoints; empty their list, or import on a machine");
 	json_array_foreach(groups, i, item) {
 		if (read_group(script, i, item, err))
 			return -1;
@@ -293,7 +296,7 @@ static int import(const char *fabric, const char *path, struct error *err)
 		return -1;
 	file = json_loads(text, JSON_REJECT_DUPLICATES, &why);
 	if (file)
-		result = read_file(&script, file, fabric_is_machine(fabric), err);
+		result = read_file(&script, file, err);
 	else
 		result = fail(err, "line %d: %s; export it again", why.line, why.text);
 	if (!result)

@@ -24,6 +24,19 @@ static int run_group(struct call *call, struct args *args, struct error *err)
 	return group_change(self->topo, &command, &edit->definition, err);
 }
 
+static int run_endpoint(struct call *call, struct args *args, struct error *err)
+{
+	struct lab_daemon *self = call->context;
+	struct endpoint_command command;
+
+	if (endpoint_command_parse(args, &command, err))
+		return -1;
+	if (command.verb != ENDPOINT_SHOW)
+		return lab_endpoints_change(&self->endpoints, self->daemon.edge, &command, err);
+	return call_alone(call, err) ?:
+		       call_return(call, lab_endpoints_report(&self->endpoints, self->daemon.edge));
+}
+
 static int run_stats(struct call *call, struct args *args, struct error *err)
 {
 	return call_return(call, daemon_stats(call->context, args, err));
@@ -58,22 +71,21 @@ static int run_probe(struct call *call, struct args *args, struct error *err)
 
 static const struct command commands[] = {
 	{ "group", run_group, .shares = true },
+	{ "endpoint", run_endpoint, .shares = true },
 	{ "stats", run_stats },
 	{ "lab", run_lab },
 	{ "probe", run_probe },
 	{},
 };
 
-static int commit(void *data, struct error *err)
+static int commit(void *self, struct error *err)
 {
-	struct transaction *transaction = &((struct lab_daemon *)data)->transaction;
-
-	return transaction->edits ? transaction_commit(transaction, err) : 0;
+	return lab_daemon_commit(self, err);
 }
 
-static void abandon(void *data)
+static void abandon(void *self)
 {
-	transaction_abandon(&((struct lab_daemon *)data)->transaction);
+	lab_daemon_abandon(self);
 }
 
 int lab_daemon_serve(struct lab_daemon *self, struct error *err)

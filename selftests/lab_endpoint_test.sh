@@ -43,7 +43,7 @@ tenants() {
 guest_check "tenants share an address and no packet" tenants leaf-spine spines 1 leaves 2 hosts 2
 check "so they do with XDP" tenants leaf-spine spines 1 leaves 2 hosts 2 datapath xdp
 check "and on hosts with several ports" tenants bcube n 2 k 1
-check "and on plain routers" tenants leaf-spine spines 1 leaves 2 hosts 2 underlay routed
+check "and on plain routers" tenants leaf-spine spines 1 leaves 2 hosts 2 underlay ip
 
 small() {
 	guests leaf-spine spines 1 leaves 2 hosts 2

@@ -30,18 +30,12 @@ static void release(void *data, const struct group_id *group, u32 local)
 		edge_release(daemon->edge, group, local);
 }
 
-static const enum edge_listening at_edge[] = {
-	[LISTEN_NONE] = EDGE_NONE,
-	[LISTEN_JOINED] = EDGE_JOINED,
-	[LISTEN_ALL] = EDGE_ALL,
-};
-
 static int set_listening(void *data, const struct group_id *group, u32 local,
 			 enum listening listening, struct error *err)
 {
 	const struct daemon *daemon = data;
 
-	return daemon->edge ? edge_listen(daemon->edge, group, local, at_edge[listening], err) : 0;
+	return daemon->edge ? edge_listen(daemon->edge, group, local, listening, err) : 0;
 }
 
 static u64 sent(void *data, const struct group_id *group, u32 local)
@@ -136,11 +130,11 @@ static enum hold_verdict missed(void *data, const struct group_id *group, u32 lo
 	return verdicts[core_missed(core, group, core_host(core, local))];
 }
 
-static enum edge_listening listening(void *data, const struct group_id *group, u32 local)
+static enum listening listening(void *data, const struct group_id *group, u32 local)
 {
 	const struct core *core = &((struct daemon *)data)->core;
 
-	return at_edge[core_listening(core_group(core, group), core_host(core, local))];
+	return core_listening(core_group(core, group), core_host(core, local));
 }
 
 struct tenant_on_host {

@@ -15,17 +15,11 @@
 #ifndef SRMCAST_EDGE_H
 #define SRMCAST_EDGE_H
 
+#include "core/core.h"
 #include "edge/endpoint.h"
 #include "edge/hold.h"
 #include "membership/querier.h"
 #include "util/loop.h"
-
-/* Who gets a group on a host, of its own applications and the endpoints of the group's tenant. */
-enum edge_listening {
-	EDGE_NONE,
-	EDGE_JOINED, /* those that have joined, now and later */
-	EDGE_ALL
-};
 
 /* An op may call edge_listen(), edge_release() and whatever only reads. */
 struct edge_ops {
@@ -39,9 +33,9 @@ struct edge_ops {
 			 const struct group_id *group, bool member, const char *reason);
 	hold_ask_t missed;
 
-	/* What edge_listen() was last told, or EDGE_NONE. The edge does not keep that. */
-	enum edge_listening (*listening)(void *data, const struct group_id *group, u32 host);
-	/* Before returning, call edge_listen() again for the tenant's groups that have EDGE_ALL. */
+	/* What edge_listen() was last told, or LISTEN_NONE. The edge does not keep that. */
+	enum listening (*listening)(void *data, const struct group_id *group, u32 host);
+	/* Before returning, call edge_listen() again for the tenant's groups that have LISTEN_ALL. */
 	void (*endpoints_changed)(void *data, u32 host, u32 tenant);
 
 	/* A querier's limit was met; each tells so at most once a second. NULL as above. */
@@ -89,16 +83,11 @@ void edge_take_over(struct edge *edge);
 #define EDGE_ANSWERS_MS 150
 
 /* Implied groups need no call: see group_is_implied(). */
-int edge_listen(struct edge *edge, const struct group_id *group, u32 host,
-		enum edge_listening listening, struct error *err);
+int edge_listen(struct edge *edge, const struct group_id *group, u32 host, enum listening listening,
+		struct error *err);
 /* Send what is held of this sender's. Call it right after setting the plan. */
 void edge_release(struct edge *edge, const struct group_id *group, u32 host);
 
-/* What `joined` would say now. Valid until the edge is next called. */
-struct source_filter edge_filter(struct edge *edge, u32 host, const struct group_id *group);
-/* Whether the host's own applications, or with an @endpoint its, have joined. */
-bool edge_has_joined(const struct edge *edge, u32 host, const struct endpoint *endpoint,
-		     const struct group_id *group);
 /* Reports of this host's may have been lost. */
 void edge_ask(struct edge *edge, u32 host);
 

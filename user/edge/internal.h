@@ -61,7 +61,7 @@ struct edge {
 	struct watch timer;
 	u64 due, round_at, rest_until;
 
-	struct in6_addr sources[FILTER_SOURCES_MAX]; /* for edge_filter() */
+	struct in6_addr sources[FILTER_SOURCES_MAX]; /* for joins_filter() */
 };
 
 static inline const struct endpoint *port_endpoint(const struct port *port)
@@ -74,6 +74,8 @@ static inline const struct endpoint *port_endpoint(const struct port *port)
 /* One port's filter has changed: see to its slot, and tell the daemon. */
 void joins_changed(struct port *port, const struct membership_change *change);
 void joins_settle(struct edge *edge);
+/* What the ports want together. Valid until the next call. */
+struct source_filter joins_filter(struct edge *edge, u32 host, const struct group_id *group);
 
 /* port.c */
 

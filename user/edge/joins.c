@@ -39,26 +39,11 @@ static u32 gather(const struct edge_host *host, const struct group_id *group,
 	return parts;
 }
 
-struct source_filter edge_filter(struct edge *edge, u32 host, const struct group_id *group)
+struct source_filter joins_filter(struct edge *edge, u32 host, const struct group_id *group)
 {
 	struct source_filter part[SRM_ENDPOINTS_MAX];
 
 	return filter_merge(part, gather(edge->host[host], group, NULL, part), edge->sources);
-}
-
-bool edge_has_joined(const struct edge *edge, u32 node, const struct endpoint *endpoint,
-		     const struct group_id *group)
-{
-	const struct edge_host *host = edge->host[node];
-
-	for (u32 i = 0; i < host->ports; i++) {
-		const struct endpoint *own = port_endpoint(host->port[i]);
-		bool named = own && endpoint ? !!endpoint_find(own, 1, endpoint) : own == endpoint;
-
-		if (named && has_joined(host->port[i], group))
-			return true;
-	}
-	return false;
 }
 
 static int set_listener(const struct port *port, const struct group_id *group, bool on,
@@ -68,15 +53,15 @@ static int set_listener(const struct port *port, const struct group_id *group, b
 				      port->config.slot, on && !port->closing, err);
 }
 
-int edge_listen(struct edge *edge, const struct group_id *group, u32 node,
-		enum edge_listening listening, struct error *err)
+int edge_listen(struct edge *edge, const struct group_id *group, u32 node, enum listening listening,
+		struct error *err)
 {
 	const struct edge_host *host = edge->host[node];
 
 	for (u32 i = 0; i < host->ports; i++) {
 		const struct port *port = host->port[i];
-		bool on = listening == EDGE_ALL ||
-			  (listening == EDGE_JOINED && has_joined(port, group));
+		bool on = listening == LISTEN_ALL ||
+			  (listening == LISTEN_JOINED && has_joined(port, group));
 
 		if (port->config.tenant == group->tenant && set_listener(port, group, on, err))
 			return -1;
@@ -92,7 +77,7 @@ static void follow_member(const struct port *port, const struct group_id *group,
 	u32 node = port->host->node;
 	struct error err;
 
-	if (ops->listening(edge->data, group, node) == EDGE_JOINED &&
+	if (ops->listening(edge->data, group, node) == LISTEN_JOINED &&
 	    set_listener(port, group, member, &err))
 		ops->limited(edge->data, node, port_endpoint(port), err.text);
 	if (ops->reported)

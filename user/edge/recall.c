@@ -77,7 +77,7 @@ bool edge_restore(struct edge *edge, u32 node, const struct group_id *group,
 	restore(host, group, filter);
 	/* If the kernel does not say whose it was, any querier of the tenant can time it. */
 	for (u32 i = 0;; i++) {
-		now = edge_filter(edge, node, group);
+		now = joins_filter(edge, node, group);
 		if (filter_is_member(&now) || i == host->ports)
 			return filter_is_member(&now);
 		if (host->port[i]->listener && host->port[i]->config.tenant == group->tenant)
@@ -87,18 +87,17 @@ bool edge_restore(struct edge *edge, u32 node, const struct group_id *group,
 
 static void restore_unstored(struct edge *edge, const struct recall *recall)
 {
-	enum edge_listening listening =
-		edge->ops->listening(edge->data, &recall->group, recall->host);
+	enum listening listening = edge->ops->listening(edge->data, &recall->group, recall->host);
 	struct source_filter before, after;
 	struct error err;
 
-	if (listening == EDGE_ALL)
+	if (listening == LISTEN_ALL)
 		return;
-	before = edge_filter(edge, recall->host, &recall->group);
+	before = joins_filter(edge, recall->host, &recall->group);
 	restore(edge->host[recall->host], &recall->group,
 		&(struct source_filter){ .exclude = true });
-	after = edge_filter(edge, recall->host, &recall->group);
-	if (listening == EDGE_JOINED &&
+	after = joins_filter(edge, recall->host, &recall->group);
+	if (listening == LISTEN_JOINED &&
 	    edge_listen(edge, &recall->group, recall->host, listening, &err))
 		log_line("%s", err.text);
 	/* It either is as it was, or has come to admit every source. */

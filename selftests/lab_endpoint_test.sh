@@ -115,14 +115,14 @@ stored() {
 	# Something still runs in the host, so its namespace outlives the lab.
 	on h1 sleep 100 &
 	wait_for sh -c "ip netns pids $FABRIC-h1 | grep ."
-	lab_up leaf-spine spines 1 leaves 2 hosts 2
+	lab_up leaf-spine spines 1 leaves 2 hosts 2 map-size 64
 	not on a1 ip link show mcast0
 
 	jq '.endpoints[1].host = "h9"' "$TMP/first.json" >"$TMP/bad.json"
 	refused 1 'endpoint 2: unknown host "h9"' mc store import "$TMP/bad.json"
-	# This group is refused only when it is planned.
-	jq '.groups[0].encoding = "scheme crt header-budget 0"' "$TMP/first.json" >"$TMP/bad.json"
-	refused 1 "239.8.0.9.*header" mc store import "$TMP/bad.json"
+	# This is refused only once every command of it has been read.
+	jq '.groups = [.groups[0] + {group: "239.8.1.\(range(100))"}]' "$TMP/first.json" >"$TMP/bad.json"
+	refused 1 "json: [^g].*map-size" mc store import "$TMP/bad.json"
 	holds '.groups == [] and .endpoints == []' store export
 	holds '. == []' endpoint show
 	mc store import "$TMP/first.json"

@@ -59,7 +59,7 @@ static int describe(struct daemon *daemon, u32 node, struct node_facts *facts, s
 		return -1;
 	facts->entries = tables_used(daemon->core.tables, node);
 	for (u32 port = 0; port < topo_degree(topo, node); port++) {
-		strcpy(facts->port[port].ifname, lab_ifname(port).text);
+		memcpy(facts->port[port].ifname, lab_ifname(port).text, IFNAMSIZ);
 		facts->port[port].peer = topo->name[topo_port(topo, node, port)->peer];
 		facts->port[port].dropped = status.dropped[port];
 	}

@@ -8,20 +8,21 @@ FUZZ_SHARED := selftests/fuzz/fuzz.c selftests/fuzz/script.c $(LIB_SOURCES) \
 	$(filter-out %/main.c,$(wildcard user/mcastctl/bench/*.c user/mcastctl/*.c user/mcastd/*.c))
 FUZZ_WRAP_command := text_read workload_new
 FUZZ_WRAP_import := require_root fabric_is_machine control_call
-FUZZ_WRAP_heartbeat := recvfrom
+FUZZ_WRAP_heartbeat := recvfrom sendto
 FUZZ_WRAP_control := server_start
 FUZZ_WRAP_saved := json_load_file
 FUZZ_WRAP_probe := clock_gettime getrandom
 FUZZ_WRAP_etcd := clock_gettime
-FUZZ_WRAP_cluster := clock_gettime getrandom recvfrom dataplane_open dataplane_close edge_start \
-	edge_endpoint_state
+FUZZ_WRAP_cluster := clock_gettime getrandom kv_open_sqlite server_start edge_start \
+	edge_endpoint_state $(addprefix dataplane_,open set_plan plan_traffic hold_tree retire_tree)
 # These do nothing, and return 0.
-FUZZ_MUTE_cluster := bpf_map_update_elem devices_remove loop_watch loop_timer_set flow_start \
-	$(addprefix edge_,stop remove restore take_over listen release set_endpoints \
-	check_endpoint) \
-	$(addprefix dataplane_,set_fabric set_peer set_plan hold_entries retire_entries \
-	start detach collect remove_plan trace \
-	read_trace plan_traffic member_traffic host_stats port_stats)
+FUZZ_MUTE_cluster := devices_open devices_remove carrier_start carrier_look metrics_start probes_send \
+	$(addprefix loop_,watch every timer timer_set) $(addprefix heartbeat_,open assign step ask answer) \
+	$(addprefix edge_,stop remove restore take_over listen release set_endpoints check_endpoint \
+	stats trouble) \
+	$(addprefix dataplane_,set_fabric set_peer peer set_links start detach close collect remove_plan \
+	keep_inherited release_inherited recall_senders trace read_trace listening_endpoint \
+	member_traffic host_stats port_stats)
 FUZZ_MUTE_etcd := loop_timer_seen
 FUZZ_MUTE_probe := loop_watch loop_timer loop_timer_set loop_timer_seen probes_send \
 	$(addprefix dataplane_,trace read_trace listening_endpoint)

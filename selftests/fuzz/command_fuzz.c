@@ -13,7 +13,7 @@
 
 int mcastctl_main(int argc, char **argv);
 #define main mcastctl_main
-#include "ctl/main.c" /* NOLINT(bugprone-suspicious-include) */
+#include "mcastctl/main.c" /* NOLINT(bugprone-suspicious-include) */
 
 #define NOBODY 65534
 #define GROUPS_MAX 20

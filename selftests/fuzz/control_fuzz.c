@@ -4,7 +4,7 @@
 
 #include <sanitizer/lsan_interface.h>
 
-#include "mcastd/commands.h"
+#include "mcastd/lab_commands.h"
 #include "api/server.h"
 #include "util/paths.h"
 
@@ -24,7 +24,7 @@ int __wrap_server_start(struct api *api UNUSED, const struct service *served,
 int LLVMFuzzerInitialize(int *argc UNUSED, char ***argv UNUSED)
 {
 	static struct fabric *fabric;
-	static struct daemon daemon;
+	static struct lab_daemon daemon;
 	static struct api api = { FABRIC };
 	struct error err;
 
@@ -36,7 +36,7 @@ int LLVMFuzzerInitialize(int *argc UNUSED, char ***argv UNUSED)
 	if (require_root(&err) || folder_make(state_path(FABRIC, "").text, &err) ||
 	    folder_make(run_path(FABRIC, "").text, &err) ||
 	    store_create(FABRIC, fabric, "inserter bpf table-size 3 map-size 4096", &err) ||
-	    daemon_start(&daemon, &api, &err) || commands_serve(&daemon, &err))
+	    lab_daemon_start(&daemon, &api, &err) || lab_daemon_serve(&daemon, &err))
 		fuzz_fail(err.text, __FILE__, __LINE__);
 	__lsan_enable();
 	return 0;

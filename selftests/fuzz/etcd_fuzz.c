@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * etcd's replies. "PATH TEXT" is a line of the reply to a call whose path ends so, and "PATH" alone
- * breaks its connection. "tick" lets time pass, and "commit" and "campaign" make those calls.
+ * breaks its connection. "tick" lets time pass, and "commit" starts a transaction.
  * The event loop never runs, so nothing is sent.
  */
 #include "script.h"
@@ -10,13 +10,12 @@
 #include "cluster/http.c" /* NOLINT(bugprone-suspicious-include) */
 
 static struct etcd *etcd;
+struct loop *loop; /* not static, or it would be optimised into a leak */
 static u32 commits;
 
-static void changed(void *data UNUSED, const char *key, const struct kv_item *item)
+static void changed(void *data UNUSED, const char *key, const char *before)
 {
-	const struct kv_item *mirrored = kv_get(&etcd->kv, key);
-
-	check(item ? mirrored && !strcmp(mirrored->value, item->value) : !mirrored);
+	check(before || kv_get(&etcd->kv, key));
 }
 
 static void settled(void *data UNUSED)
@@ -37,8 +36,8 @@ int LLVMFuzzerInitialize(int *argc UNUSED, char ***argv UNUSED)
 	struct kv *kv;
 
 	fuzz_isolate();
-	kv = kv_open_etcd(loop_new(&err), &config, "mc", &(struct kv_reader){ changed, settled },
-			  &err);
+	loop = loop_new(&err);
+	kv = kv_open_etcd(loop, &config, "mc", &(struct kv_reader){ changed, settled }, &err);
 	check(kv);
 	etcd = container_of(kv, struct etcd, kv);
 	return 0;
@@ -75,8 +74,6 @@ static void line(const char *word, const char *text)
 
 	if (!strcmp(word, "tick")) {
 		tick();
-	} else if (!strcmp(word, "campaign")) {
-		etcd->kv.campaign(&etcd->kv, "{}");
 	} else if (!strcmp(word, "commit")) {
 		kv_guard(&txn, &etcd->kv, "config");
 		kv_add(&txn, &(struct kv_op){ "config", (char *)text, .leased = true });

@@ -89,11 +89,12 @@ static void read_machine(const char *text)
 	struct error err;
 
 	machine_file = json_loads(text, 0, NULL);
-	if (machine_config_load(FABRIC, &config, &err))
+	if (machine_config_load(FABRIC, &config, &err)) {
 		check_error(&err);
-	else
-		json_decref(machine_ports(&config));
-	json_decref(machine_file);
+		return;
+	}
+	json_decref(machine_ports(&config));
+	json_decref(config.words);
 }
 
 static void line(const char *word, const char *text)

@@ -195,7 +195,7 @@ void trees_follow(struct cluster *cluster, const char *key)
 	struct guest_tree new = { { id_of(key) } }, *tree;
 	json_t *record;
 
-	if (!new.entries.id || !self || !cluster->daemon.dataplane)
+	if (!new.entries.id || !cluster->daemon.dataplane)
 		return;
 	if (strcmp(key, key_of(cluster, new.entries.id).text) == 0) {
 		check_own(cluster, key, new.entries.id);
@@ -205,7 +205,7 @@ void trees_follow(struct cluster *cluster, const char *key)
 	if (tree)
 		let_go(cluster, tree);
 	record = record_load(cluster->kv, key);
-	if (decode(record, self, &new.entries)) {
+	if (self && decode(record, self, &new.entries)) {
 		new.revision = kv_get(cluster->kv, key)->modified;
 		tree = xmemdup(&new, sizeof(new));
 		if (!tsearch(tree, &cluster->trees->held, compare_u32))

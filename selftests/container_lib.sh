@@ -49,3 +49,15 @@ namespace_del() {
 has_members() {
 	holds "(map(select(.tenant == $2 and .group == \"$1\")) | .[0].members // [] | join(\",\")) == \"$3\"" group show
 }
+
+# firewall NAME: it drops all that comes in but UDP, as a default-deny firewall does.
+firewall() {
+	on "$1" nft -f - <<-EOF
+		table inet wall {
+			chain input {
+				type filter hook input priority 0; policy drop;
+				meta l4proto { udp, tcp } accept
+			}
+		}
+	EOF
+}

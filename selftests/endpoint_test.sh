@@ -133,6 +133,10 @@ undone() {
 	same "$(addresses_of u)" 192.168.7.30,fd00::30
 	traffic warm-up group 239.6.0.6 from u to s1 group ff05::6:6 from s1 to u
 
+	on h2 ip link set "$(on h2 ip -j link | jq -r '.[] | select(.ifalias // "" | test("-u ")).ifname')" mtu 1300 down
+	wait_for saw '.event == "mend" and (.reason | test("MTU"))'
+	traffic warm-up size 1372 group 239.6.0.6 from s1 to u
+
 	on u ip route del 224.0.0.0/4
 	wait_for on u ip route get 239.6.0.6
 	on u ip link del mcast0
@@ -142,18 +146,6 @@ undone() {
 	same "$(events '.event == "mend" and (.reason | test("deleted"))')" 0 "the veths that were replaced"
 }
 check "a container's interface is mended after it was down, lost its route or was deleted" undone
-
-# It drops all that comes in but UDP, as a default-deny firewall does.
-firewall() {
-	on "$1" nft -f - <<-EOF
-		table inet wall {
-			chain input {
-				type filter hook input priority 0; policy drop;
-				meta l4proto { udp, tcp } accept
-			}
-		}
-	EOF
-}
 
 firewalled() {
 	require nft

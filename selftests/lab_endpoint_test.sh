@@ -40,10 +40,22 @@ tenants() {
 	traffic warm-up group 239.8.0.1 from h1 to h4 not a1,a3,b1,b2
 	traffic count 1 group 192.168.7.255 from a3 to a1 not a2,b1,b2
 }
-guest_check "tenants share an address and no packet" tenants leaf-spine spines 1 leaves 2 hosts 2
+check "tenants share an address and no packet" tenants leaf-spine spines 1 leaves 2 hosts 2
 check "so they do with XDP" tenants leaf-spine spines 1 leaves 2 hosts 2 datapath xdp
 check "and on hosts with several ports" tenants bcube n 2 k 1
 check "and on plain routers" tenants leaf-spine spines 1 leaves 2 hosts 2 underlay ip
+
+# Only such a host moves the module's hook when it gets an endpoint.
+forwarding_host() {
+	lab_up bcube n 2 k 1
+	namespaces_del
+	container own h1 0 address 192.168.7.1/24
+	container a1 h1 1 address 192.168.7.1/24
+	container a2 h4 1 address 192.168.7.2/24
+	traffic warm-up group 239.8.0.10 from h1 to own,h4 not a1 group 239.8.0.11 from own to h1,h4 \
+		group 239.8.0.10 from a1 to a2 not own,h4
+}
+guest_check "an endpoint of tenant 0 and its host's own applications hear each other" forwarding_host
 
 small() {
 	guests leaf-spine spines 1 leaves 2 hosts 2
@@ -59,11 +71,8 @@ added_groups() {
 	mc endpoint del netns "$FABRIC-late" host h4
 	container late h4 2 address 192.168.7.9/24
 	traffic group 239.8.0.2 from a1 to a3 not late
-
-	container own h1 0 address 192.168.7.10/24
-	traffic warm-up group 239.8.0.3 from h1 to own,h4 not a1 group 239.8.0.4 from own to h1,h4 not a1
 }
-check "an added group follows endpoints as they come and go, and tenant 0 has the hosts too" added_groups
+check "an added group follows endpoints as they come and go" added_groups
 
 restarts() {
 	small
@@ -86,6 +95,29 @@ restarts() {
 	traffic warm-up group 239.8.0.7 from b1 to a2,b2 not a1
 }
 check "endpoints outlast restarts with no loss, and are then what the store says" restarts
+
+# The guest behind a device has a kernel that we cannot read, and shows when the time is over.
+firewalls() {
+	require nft
+	lab_up leaf-spine spines 1 leaves 2 hosts 2 query-interval 1
+	namespaces_del
+	container a1 h2 1 address 192.168.7.1/24
+	wired a2 h3 192.168.7.2
+	mc endpoint add dev a2 tenant 1 host h3
+	monitor_start
+	firewall h1
+	firewall a1
+	firewall a2
+	on h1 ip address add 239.8.0.12/32 dev eth0 autojoin
+	on a1 ip address add ff05::8:12/128 dev mcast0 autojoin
+	wait_for saw '.event == "join" and .host == "h2"'
+	on a2 ip address add 239.8.0.12/32 dev eth0 autojoin
+	wait_for saw '.event == "leave" and .host == "h3"'
+	same "$(events '.event == "leave"')" 1 "the leaves"
+	has_members 239.8.0.12 0 h1
+	has_members ff05::8:12 1 h2
+}
+check "a firewall that drops the queries ends no membership of a host or a namespace" firewalls
 
 version() {
 	sqlite3 "$STORE" 'PRAGMA user_version'

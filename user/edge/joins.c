@@ -79,7 +79,7 @@ static void follow_member(const struct port *port, const struct group_id *group,
 
 	if (ops->listening(edge->data, group, node) == LISTEN_JOINED &&
 	    set_listener(port, group, member, &err))
-		ops->limited(edge->data, node, port_endpoint(port), err.text);
+		listener_complain(port->listener, err.text);
 	if (ops->reported)
 		ops->reported(edge->data, node, port_endpoint(port), group, member, reason);
 }

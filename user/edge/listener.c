@@ -208,6 +208,11 @@ void listener_free(struct listener *listener)
 	free(listener);
 }
 
+void listener_complain(struct listener *listener, const char *reason)
+{
+	complain(listener, reason, clock_ms());
+}
+
 void listener_confirm(struct listener *listener, const struct in6_addr *group)
 {
 	querier_confirm(listener->querier, group);

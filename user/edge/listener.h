@@ -39,6 +39,9 @@ void listener_restore(struct listener *listener, const struct in6_addr *group,
 void listener_confirm(struct listener *listener, const struct in6_addr *group);
 void listener_clear(struct listener *listener, const char *reason);
 
+/* Have limited() called, unless it just was. */
+void listener_complain(struct listener *listener, const char *reason);
+
 struct source_filter listener_filter(const struct listener *listener, const struct in6_addr *group);
 /* over_rate includes the packets that the kernel had no room for. */
 struct querier_stats listener_stats(struct listener *listener);

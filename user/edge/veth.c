@@ -110,8 +110,8 @@ static struct apps_device far_end(const struct endpoint *endpoint, int netns, u3
 }
 
 /* It is only a way through, so it has no IPv6. */
-static int raise_near_end(const struct edge_host *host, const struct endpoint *endpoint,
-			  struct error *err)
+static int set_near_end(const struct edge_host *host, const struct endpoint *endpoint,
+			struct error *err)
 {
 	struct ifinfomsg header = { .ifi_flags = IFF_UP, .ifi_change = IFF_UP };
 	struct ifname name = veth_name(endpoint->slot);
@@ -130,6 +130,7 @@ static int raise_near_end(const struct edge_host *host, const struct endpoint *e
 	message = rtnl_begin(&rtnl, RTM_SETLINK, 0, &header, sizeof(header));
 	mnl_attr_put_strz(message, IFLA_IFNAME, name.text);
 	mnl_attr_put_str(message, IFLA_IFALIAS, alias);
+	mnl_attr_put_u32(message, IFLA_MTU, host->edge->config.mtu);
 	result = rtnl_send(&rtnl, NULL, NULL, "raise a link", err);
 	rtnl_close(&rtnl);
 	return result;
@@ -160,7 +161,7 @@ int veth_add(const struct edge_host *host, const struct endpoint *endpoint, stru
 	if (netns < 0)
 		return -1;
 	result = add_pair(host, name.text, netns, err);
-	if (!result && (raise_near_end(host, endpoint, err) ||
+	if (!result && (set_near_end(host, endpoint, err) ||
 			link_find(netns, MACHINE_APP_IFNAME, &far.link, err) ||
 			apps_serve(&far, &mended, err))) {
 		link_delete(host->netns, name.text, &ignored);
@@ -238,6 +239,26 @@ static int mend_far_end(struct port *port, int netns, struct error *err)
 	return far.borrows ? follow_lender(port, netns, lender, err) : 0;
 }
 
+/* The container may choose a smaller MTU, so its end is set only along with ours. */
+static int mend_near_end(const struct port *port, const struct link *link, int netns,
+			 struct error *err)
+{
+	const struct edge_host *host = port->host;
+	u32 mtu = host->edge->config.mtu;
+	bool sound = link->flags & IFF_UP && link->mtu == mtu;
+
+	if (sound && has_our_alias(link))
+		return 0;
+	if (link->mtu != mtu && netns >= 0 && link_set_mtu(netns, link->peer, mtu, err))
+		return -1;
+	if (set_near_end(host, port_endpoint(port), err))
+		return -1;
+	if (!sound)
+		reconcile_tell(host, "the %s of %s", link->mtu == mtu ? "state" : "MTU",
+			       link->name);
+	return 0;
+}
+
 int veth_mend(struct port *port, const struct link *link, struct error *err)
 {
 	const struct endpoint *endpoint = port_endpoint(port);
@@ -246,16 +267,12 @@ int veth_mend(struct port *port, const struct link *link, struct error *err)
 
 	if (endpoint->kind != ENDPOINT_NETNS)
 		return 0;
-	if ((!(link->flags & IFF_UP) || !has_our_alias(link)) &&
-	    raise_near_end(port->host, endpoint, err))
-		return -1;
-	if (!(link->flags & IFF_UP))
-		reconcile_tell(port->host, "raised %s", link->name);
 	netns = veth_open_netns(endpoint, &unnamed);
-	if (netns < 0)
-		return 0;
 	port->peer = link->peer;
-	result = mend_far_end(port, netns, err);
+	result = mend_near_end(port, link, netns, err);
+	if (netns < 0)
+		return result;
+	result = result ?: mend_far_end(port, netns, err);
 	close(netns);
 	return result;
 }

@@ -151,6 +151,20 @@ int link_find_index(int netns, u32 ifindex, struct link *link, struct error *err
 	return ask(netns, RTM_GETLINK, NULL, ifindex, link, "find a link", err);
 }
 
+int link_set_mtu(int netns, u32 ifindex, u32 mtu, struct error *err)
+{
+	struct ifinfomsg header = { .ifi_index = ifindex };
+	struct rtnl rtnl;
+	int result;
+
+	if (rtnl_open(&rtnl, netns, err))
+		return -1;
+	mnl_attr_put_u32(rtnl_begin(&rtnl, RTM_SETLINK, 0, &header, sizeof(header)), IFLA_MTU, mtu);
+	result = rtnl_send(&rtnl, NULL, NULL, "set a link's MTU", err);
+	rtnl_close(&rtnl);
+	return result;
+}
+
 int link_delete(int netns, const char *name, struct error *err)
 {
 	struct error absent;

@@ -43,6 +43,7 @@ int link_find(int netns, const char *name, struct link *link, struct error *err)
 /* Set these of IFF_UP and the like. */
 int link_add_flags(int netns, const struct link *link, u32 flags, struct error *err);
 int link_find_index(int netns, u32 ifindex, struct link *link, struct error *err);
+int link_set_mtu(int netns, u32 ifindex, u32 mtu, struct error *err);
 /* One that is not there is no error. */
 int link_delete(int netns, const char *name, struct error *err);
 /* The same, in this namespace. */

@@ -6,6 +6,7 @@
  * The loopback device stands in where a host has no device of ours. It leads to the inserter and
  * to the querier, and it cuts trains up.
  */
+#include "cut.h"
 #include "endpoint.h"
 
 /* The host's own applications have sent to a group. Returns whether the packet may go on. */
@@ -32,7 +33,7 @@ int srm_from_own(struct __sk_buff *skb)
 		if (!serve_from_own(skb, host, &key))
 			return refuse(host, SRM_DROP_FORGED);
 		if (host->entry_ifindex == SRM_LOOPBACK_IFINDEX)
-			tag(skb, srm_tag(skb->priority), 0);
+			tag(skb, skb->priority, 0);
 	}
 	if (host->entry_ifindex == SRM_LOOPBACK_IFINDEX)
 		return bpf_redirect(SRM_LOOPBACK_IFINDEX, 0);
@@ -54,7 +55,7 @@ static __always_inline int send_direct(struct __sk_buff *skb, const struct srm_h
 		skb->tc_index = 0;
 		if (!serve_from_own(skb, host, &key))
 			return refuse(host, SRM_DROP_FORGED);
-		tag(skb, srm_tag(skb->priority), 0);
+		tag(skb, skb->priority, 0);
 		return bpf_redirect(host->entry_ifindex, 0);
 	}
 	if (membership_message(skb) == MEMBERSHIP_REPORT) {
@@ -66,9 +67,10 @@ static __always_inline int send_direct(struct __sk_buff *skb, const struct srm_h
 }
 
 /* A copy from the inserter or from a relay. */
-static __always_inline int send_copy(struct __sk_buff *skb)
+static __always_inline int send_copy(struct __sk_buff *skb, const struct srm_host *host)
 {
-	const struct ethhdr *eth = frame_at(skb, 0, sizeof(*eth));
+	const struct ethhdr *eth;
+	int reason;
 
 	skb->mark = 0; /* the tenant means nothing to routing rules */
 	/* A virtual network would deliver a train whole, and no receiver could strip that. */
@@ -76,9 +78,14 @@ static __always_inline int send_copy(struct __sk_buff *skb)
 		skb->tc_index = SRM_INDEX_TRAIN;
 		return bpf_redirect(SRM_LOOPBACK_IFINDEX, 0);
 	}
-	if (!eth || *(const srm_unaligned32_t *)eth->h_dest || *(const __u16 *)&eth->h_dest[4])
-		return TC_ACT_UNSPEC;
-	return bpf_redirect_neigh(skb->ifindex, NULL, 0, 0);
+	reason = cut_to_fit(skb);
+	if (reason != SRM_FORWARD)
+		return refuse(host, reason);
+	eth = frame_at(skb, 0, sizeof(*eth));
+	if (eth && !*(const srm_unaligned32_t *)eth->h_dest && !*(const __u16 *)&eth->h_dest[4])
+		return bpf_redirect_neigh(skb->ifindex, NULL, 0, 0);
+	untag(skb);
+	return TC_ACT_UNSPEC;
 }
 
 /* At egress of a real machine's uplink. Only what is tagged may leave in our encapsulation. */
@@ -90,7 +97,7 @@ int srm_to_uplink(struct __sk_buff *skb)
 	if (!host)
 		return TC_ACT_UNSPEC;
 	if (srm_is_tagged(skb->priority))
-		return send_copy(skb);
+		return send_copy(skb, host);
 	if (skb->protocol == bpf_htons(ETH_P_IP) && looks_encapsulated(skb))
 		return refuse(host, SRM_DROP_FORGED);
 	return is_direct(host) ? send_direct(skb, host) : TC_ACT_UNSPEC;

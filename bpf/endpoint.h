@@ -8,6 +8,7 @@
 
 #include "classify.h"
 #include "listeners.h"
+#include "stamp.h"
 
 SRM_MAP(srm_host, BPF_MAP_TYPE_ARRAY, __u32, struct srm_host, 0);
 /* By ifindex. In a lab, endpoints on different hosts may have the same. */
@@ -110,13 +111,27 @@ static __always_inline void carry_broadcast(struct __sk_buff *skb, const struct 
 	skb->tc_index = 0;
 }
 
+/* Keeps a priority that is too wide for the tag, such as the id of a class. */
+#define CB_PRIORITY 1
+
 /* A sender's priority tag is for its own link: the uplink's network may not take it. */
 static __always_inline void tag(struct __sk_buff *skb, __u32 priority, __u32 tenant)
 {
 	if (skb->vlan_present)
 		bpf_skb_vlan_pop(skb);
-	skb->priority = priority;
+	skb->priority = srm_tag(priority);
+	skb->cb[CB_PRIORITY] = priority;
 	skb->mark = tenant;
+}
+
+/* A bare tag stays, for an earlier release's filter that ours is about to replace. */
+static __always_inline void untag(struct __sk_buff *skb)
+{
+	__u32 priority = srm_untag(skb->priority);
+
+	if (priority == SRM_PRIORITY_OWN)
+		priority = srm_is_resent(skb->priority) ? 0 : skb->cb[CB_PRIORITY];
+	skb->priority = priority ?: SRM_PRIORITY_TENANT;
 }
 
 /*
@@ -158,6 +173,7 @@ int srm_from_endpoint(struct __sk_buff *skb)
 	__u32 priority = skb->priority, mark = skb->mark;
 	struct srm_group_key key = {};
 	struct srm_endpoint sender;
+	bool passes;
 
 	skb->tc_index = 0; /* it survives a veth, and the inserter trusts it */
 	if (!found || !host)
@@ -183,14 +199,16 @@ int srm_from_endpoint(struct __sk_buff *skb)
 	else if (!sender.broadcast)
 		return refuse(host, SRM_DROP_FORGED);
 
-	tag(skb, srm_tag(sender.slot ? 0 : socket_priority(skb)), key.tenant);
-	if (!sender.passes || is_broadcast_group(&key))
+	tag(skb, sender.slot ? 0 : socket_priority(skb), key.tenant);
+	passes = sender.passes && !is_broadcast_group(&key);
+	/* Its own link has given it a time stamp. */
+	if (!passes && !wants_stamp(skb))
 		return bpf_redirect(host->entry_ifindex, 0);
 	if (bpf_clone_redirect(skb, host->entry_ifindex, 0))
 		refuse(host, SRM_DROP_SEND);
 	skb->priority = priority;
 	skb->mark = mark;
-	return TC_ACT_UNSPEC;
+	return passes ? TC_ACT_UNSPEC : TC_ACT_SHOT;
 }
 
 #endif

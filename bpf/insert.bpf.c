@@ -2,6 +2,7 @@
 /* The inserter: the kernel module's twin, at TC egress of a host. It knows no scheme. */
 #include "classify.h"
 #include "miss.h"
+#include "stamp.h"
 
 /*
  * The kernel can describe a packet's tunnel header only once, so each copy is made from a clone of
@@ -57,6 +58,8 @@ static __always_inline int encapsulate(struct __sk_buff *skb, const struct srm_c
 {
 	const __u64 tunnel = BPF_F_ADJ_ROOM_ENCAP_L3_IPV4 | BPF_F_ADJ_ROOM_ENCAP_L4_UDP |
 			     BPF_F_ADJ_ROOM_FIXED_GSO;
+	const __u8 *ip = skb_at(skb, SRM_ETH_LEN, 2);
+	__u8 tos = ip ? srm_traffic_class(ip) : 0;
 	__u64 length = copy->length;
 	struct srm_outer outer;
 	long error;
@@ -74,6 +77,7 @@ static __always_inline int encapsulate(struct __sk_buff *skb, const struct srm_c
 		return SRM_DROP_NO_ROOM;
 
 	outer = *(const struct srm_outer *)(copy->bytes + SRM_ETH_LEN);
+	outer.ip_tos = tos;
 	srm_outer_seal(&outer, skb->len - SRM_ETH_LEN);
 	if (bpf_skb_store_bytes(skb, 0, copy->bytes, bounded_size(length, SRM_CHUNK_PAD), 0) ||
 	    bpf_skb_store_bytes(skb, SRM_ETH_LEN, &outer, sizeof(outer), 0))
@@ -82,10 +86,11 @@ static __always_inline int encapsulate(struct __sk_buff *skb, const struct srm_c
 }
 
 /* The sender hears nothing of a drop, as on a LAN where nobody listens. */
-static __always_inline int drop(struct srm_hook_counters *counters, int reason)
+static __always_inline int drop(struct __sk_buff *skb, struct srm_hook_counters *counters,
+				int reason)
 {
 	counters->drops[reason]++;
-	return TC_ACT_STOLEN;
+	return wants_stamp(skb) ? stamp_and_drop(skb) : TC_ACT_STOLEN;
 }
 
 static __always_inline int send_copy(struct __sk_buff *skb, struct srm_hook_counters *counters,
@@ -96,7 +101,7 @@ static __always_inline int send_copy(struct __sk_buff *skb, struct srm_hook_coun
 
 	skb->tc_index = 0;
 	if (reason != SRM_FORWARD)
-		return drop(counters, reason);
+		return drop(skb, counters, reason);
 	return copy->ifindex == skb->ifindex ? TC_ACT_UNSPEC : bpf_redirect(copy->ifindex, 0);
 }
 
@@ -148,10 +153,10 @@ int srm_insert(struct __sk_buff *skb)
 	first = cell ? copy_at(cell) : NULL;
 	if (!first) {
 		report_miss(skb, hook, &key, false);
-		return drop(cloning.counters, SRM_DROP_NO_PLAN);
+		return drop(skb, cloning.counters, SRM_DROP_NO_PLAN);
 	}
 	if (unlikely(first->gated_until) && wait_at_gate(skb, hook, &key, first))
-		return drop(cloning.counters, SRM_DROP_NO_PLAN);
+		return drop(skb, cloning.counters, SRM_DROP_NO_PLAN);
 
 	__sync_fetch_and_add(&first->packets, 1);
 	__sync_fetch_and_add(&first->sent_bytes, skb->len - SRM_ETH_LEN);
@@ -161,6 +166,13 @@ int srm_insert(struct __sk_buff *skb)
 		skb->cb[0] = cell;
 		bpf_loop(SRM_COPIES_MAX, clone_next, &cloning, 0);
 		cell = skb->cb[0];
+	}
+	if (unlikely(wants_stamp(skb))) {
+		skb->tc_index = CLONE_MARK;
+		skb->cb[0] = cell;
+		if (bpf_clone_redirect(skb, skb->ifindex, 0))
+			cloning.counters->drops[SRM_DROP_SEND]++;
+		return stamp_and_drop(skb);
 	}
 	return send_copy(skb, cloning.counters, cell);
 }

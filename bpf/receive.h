@@ -3,6 +3,7 @@
 #ifndef SRMCAST_BPF_RECEIVE_H
 #define SRMCAST_BPF_RECEIVE_H
 
+#include "ecn.h"
 #include "listeners.h"
 #include "relay.h"
 #include "resize.h"
@@ -78,6 +79,8 @@ static __always_inline int hand_over(struct __sk_buff *skb, __u32 tenant, __u32 
 {
 	struct srm_group_key key = { .host = port->node, .tenant = tenant };
 	int version = read_destination(skb, inner_offset(length), &key);
+	const struct srm_outer *outer = frame_at(skb, SRM_ETH_LEN, SRM_IP_LEN);
+	__u8 tos = outer ? outer->ip_tos : 0;
 	struct audience audience;
 	struct ethhdr *eth;
 	__u32 last = 0;
@@ -88,9 +91,10 @@ static __always_inline int hand_over(struct __sk_buff *skb, __u32 tenant, __u32 
 	find_audience(&key, port->delivery == SRM_DELIVER_DIRECT, &audience);
 	if (!audience.own && !audience.others)
 		return SRM_DROP_NOT_MEMBER;
-	eth = strip(skb, length, version);
-	if (!eth)
+	if (!strip(skb, length, version))
 		return SRM_DROP_NO_ROOM;
+	if (unlikely(ecn_is_marked(tos)) && !ecn_decapsulate(skb, tos))
+		return SRM_DROP_CONGESTION;
 
 	if (unlikely(audience.others)) {
 		struct serving serving = { .skb = skb,
@@ -99,7 +103,9 @@ static __always_inline int hand_over(struct __sk_buff *skb, __u32 tenant, __u32 
 					   .uplink_ifindex = skb->ifindex,
 					   .broadcast = is_broadcast_group(&key) };
 
-		set_group_mac(eth, &key);
+		eth = frame_at(skb, 0, sizeof(*eth));
+		if (eth)
+			set_group_mac(eth, &key);
 		if (serving.broadcast && !unwrap_broadcast(skb))
 			return SRM_DROP_MALFORMED;
 		last = serve_endpoints(&serving, audience.others, !audience.own);

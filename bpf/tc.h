@@ -3,6 +3,7 @@
 #ifndef SRMCAST_BPF_TC_H
 #define SRMCAST_BPF_TC_H
 
+#include "path.h"
 #include "receive.h"
 
 struct visit {
@@ -26,6 +27,17 @@ static __noinline int tc_check_stub(struct __sk_buff *skb, const struct srm_port
 	return check_outer(&outer, len, port) ?: SRM_DROP_TRUNCATED;
 }
 
+/* Functions of their own, so that no packet pays for their stack. */
+static __noinline void tc_hear_icmp(struct __sk_buff *skb)
+{
+	path_hear_icmp(skb);
+}
+
+static __noinline int tc_take_message(struct __sk_buff *skb)
+{
+	return path_take_message(skb);
+}
+
 /* The outer headers of a sound frame of ours. For any other, sets what is to become of it. */
 static __always_inline struct srm_outer *tc_arrive(struct visit *visit, int *action)
 {
@@ -37,6 +49,11 @@ static __always_inline struct srm_outer *tc_arrive(struct visit *visit, int *act
 	if (unlikely(skb->protocol != bpf_htons(ETH_P_IP) || is_in_vlan(skb)))
 		return NULL;
 	outer = skb_at(skb, SRM_ETH_LEN, SRM_OUTER_LEN);
+	if (site.machine && outer && unlikely(outer->ip_protocol == IPPROTO_ICMP) &&
+	    outer->ip_dest != bpf_htonl(SRM_FABRIC_ADDR)) {
+		tc_hear_icmp(skb);
+		return NULL;
+	}
 	if (outer && is_plainly_foreign(outer))
 		return NULL;
 	visit->port = lookup(&srm_ports, skb->ifindex);
@@ -48,6 +65,11 @@ static __always_inline struct srm_outer *tc_arrive(struct visit *visit, int *act
 				    check_outer(outer, skb->len - SRM_ETH_LEN, visit->port);
 	if (reason == NOT_OURS)
 		return NULL;
+	if (site.machine && unlikely(reason == SRM_DROP_VERSION) && outer &&
+	    is_path_message(outer)) {
+		*action = tc_take_message(skb);
+		return NULL;
+	}
 	count_received(visit->counters, 1, skb->len);
 	*action = TC_ACT_SHOT;
 	if (unlikely(reason != SRM_FORWARD)) {

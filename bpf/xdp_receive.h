@@ -27,7 +27,7 @@ int srm_xdp_receive(struct xdp_md *ctx)
 		return XDP_PASS;
 	len = FIELD(ctx, data_end) - FIELD(ctx, data);
 	if (check_outer(outer, len - SRM_ETH_LEN, port) != SRM_FORWARD ||
-	    srm_scheme_relays(outer->scheme))
+	    ecn_is_marked(outer->ip_tos) || srm_scheme_relays(outer->scheme))
 		return XDP_PASS;
 
 	key.host = port->node;

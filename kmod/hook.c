@@ -91,6 +91,12 @@ static unsigned int srm_egress(void *priv, struct sk_buff *skb, const struct nf_
 		return NF_ACCEPT;
 	key.tenant = srm_is_tagged(skb->priority) ? skb->mark : READ_ONCE(hook->config.tenant);
 
+	/* One time stamp, whatever becomes of it: each device on its way would give another. */
+	if (unlikely(skb_shinfo(skb)->tx_flags & SKBTX_SW_TSTAMP) && !skb_shared(skb)) {
+		skb_tstamp_tx(skb, NULL);
+		skb_orphan(skb);
+	}
+
 	group = srm_table_lookup(&sn->table, &key);
 	plan = group ? rcu_dereference(group->plan) : NULL;
 	if (unlikely(!plan))
@@ -109,7 +115,7 @@ static unsigned int srm_egress(void *priv, struct sk_buff *skb, const struct nf_
 		kfree_skb(skb);
 	} else {
 		srm_count(sn, SRM_COUNT_PACKETS);
-		srm_insert(sn, plan, skb);
+		srm_insert(hook, plan, skb);
 	}
 	return NF_STOLEN;
 }
@@ -181,6 +187,7 @@ int srm_hook_set(struct net_device *dev, const struct srm_hook_config *config)
 	WRITE_ONCE(hook->config.tenant, config->tenant);
 	WRITE_ONCE(hook->config.notify_rate, config->notify_rate);
 	WRITE_ONCE(hook->config.gated, config->gated);
+	WRITE_ONCE(hook->config.oversize, config->oversize);
 	return 0;
 }
 

@@ -9,6 +9,7 @@ struct srm_hook_config {
 	u32 tenant;
 	u32 notify_rate;
 	bool gated;
+	bool oversize;
 };
 
 struct srm_hook {

@@ -85,8 +85,9 @@ static struct sk_buff *srm_duplicate(struct sk_buff *skb, unsigned int headroom)
 static void srm_encapsulate(struct sk_buff *skb, const u8 *header, unsigned int length)
 {
 	struct srm_outer outer;
+	u8 tos;
 
-	__skb_pull(skb, ETH_HLEN);
+	tos = srm_traffic_class(__skb_pull(skb, ETH_HLEN));
 	skb_reset_inner_mac_header(skb);
 	skb_reset_inner_network_header(skb);
 	skb_reset_inner_transport_header(skb);
@@ -102,6 +103,7 @@ static void srm_encapsulate(struct sk_buff *skb, const u8 *header, unsigned int 
 	memcpy(__skb_push(skb, length), header, length);
 	/* Sealed aside, since a header of odd length leaves it unaligned. */
 	memcpy(&outer, header + ETH_HLEN, sizeof(outer));
+	outer.ip_tos = tos;
 	srm_outer_seal(&outer, skb->len - ETH_HLEN);
 	memcpy(skb->data + ETH_HLEN, &outer, sizeof(outer));
 
@@ -125,19 +127,20 @@ static unsigned int srm_wire_length(const struct sk_buff *skb)
 }
 
 /* Consumes @skb if this is its @last copy, whatever the result. */
-static enum srm_drop srm_send_copy(const struct srm_plan *plan, const struct srm_plan_copy *copy,
-				   struct sk_buff *skb, bool last)
+static enum srm_drop srm_send_copy(const struct srm_hook *hook, const struct srm_plan *plan,
+				   const struct srm_plan_copy *copy, struct sk_buff *skb, bool last)
 {
 	struct net_device *dev = dev_get_by_index_rcu(dev_net(skb->dev), copy->ifindex);
 	unsigned int growth = copy->length - ETH_HLEN;
 	enum srm_drop reason = SRM_DROP_SEND;
-	unsigned int headroom;
+	unsigned int headroom, mtu;
 	int err;
 
 	if (!dev || dev->type != ARPHRD_ETHER || !netif_running(dev) || !netif_carrier_ok(dev))
 		goto drop;
 	reason = SRM_DROP_NO_ROOM;
-	if (srm_wire_length(skb) + growth > min_t(unsigned int, READ_ONCE(dev->mtu), IP_MAX_MTU))
+	mtu = READ_ONCE(hook->config.oversize) ? IP_MAX_MTU : READ_ONCE(dev->mtu);
+	if (srm_wire_length(skb) + growth > min(mtu, IP_MAX_MTU))
 		goto drop;
 
 	/* The last copy is the packet itself, so that a full queue holds back its socket. */
@@ -159,14 +162,16 @@ drop:
 	return reason;
 }
 
-static void srm_replicate(struct srm_net *sn, const struct srm_plan *plan, struct sk_buff *skb)
+static void srm_replicate(const struct srm_hook *hook, const struct srm_plan *plan,
+			  struct sk_buff *skb)
 {
 	u32 i;
 
 	if (plan->copies > 1)
 		srm_share_payload(skb);
 	for (i = 0; i < plan->copies; i++)
-		srm_count(sn, srm_send_copy(plan, &plan->copy[i], skb, i == plan->copies - 1));
+		srm_count(hook->sn,
+			  srm_send_copy(hook, plan, &plan->copy[i], skb, i == plan->copies - 1));
 }
 
 /*
@@ -184,12 +189,13 @@ static bool srm_can_offload(const struct sk_buff *skb)
 	       skb->len - ETH_HLEN + SRM_OUTER_LEN + SRM_HEADER_MAX <= IP_MAX_MTU;
 }
 
-void srm_insert(struct srm_net *sn, const struct srm_plan *plan, struct sk_buff *skb)
+void srm_insert(const struct srm_hook *hook, const struct srm_plan *plan, struct sk_buff *skb)
 {
 	struct sk_buff *frames, *next;
+	struct srm_net *sn = hook->sn;
 
 	skb = skb_share_check(skb, GFP_ATOMIC);
-	if (!skb || !pskb_may_pull(skb, ETH_HLEN)) {
+	if (!skb || !pskb_may_pull(skb, ETH_HLEN + SRM_IP_LEN)) {
 		srm_count(sn, SRM_DROP_NO_ROOM);
 		kfree_skb(skb);
 		return;
@@ -199,7 +205,7 @@ void srm_insert(struct srm_net *sn, const struct srm_plan *plan, struct sk_buff 
 	nf_reset_ct(skb);
 
 	if (likely(srm_can_offload(skb))) {
-		srm_replicate(sn, plan, skb);
+		srm_replicate(hook, plan, skb);
 		return;
 	}
 	frames = srm_finish_offloads(skb);
@@ -207,6 +213,6 @@ void srm_insert(struct srm_net *sn, const struct srm_plan *plan, struct sk_buff 
 		srm_count(sn, SRM_DROP_NO_ROOM);
 	skb_list_walk_safe(frames, skb, next) {
 		skb_mark_not_on_list(skb);
-		srm_replicate(sn, plan, skb);
+		srm_replicate(hook, plan, skb);
 	}
 }

@@ -19,6 +19,7 @@ static const struct nla_policy srm_hook_set_policy[] = {
 	[SRMCAST_A_TENANT] = NLA_POLICY_FULL_RANGE(NLA_U32, &srm_tenant_range),
 	[SRMCAST_A_NOTIFY_RATE] = NLA_POLICY_MAX(NLA_U32, SRMCAST_NOTIFY_RATE_MAX),
 	[SRMCAST_A_GATED] = { .type = NLA_FLAG },
+	[SRMCAST_A_OVERSIZE] = { .type = NLA_FLAG },
 };
 
 static const struct nla_policy srm_hook_del_policy[] = {
@@ -42,6 +43,7 @@ static int srm_hook_device(struct genl_info *info, struct net_device *dev)
 		.tenant = tenant ? nla_get_u32(tenant) : 0,
 		.notify_rate = rate ? nla_get_u32(rate) : SRMCAST_NOTIFY_RATE_DEFAULT,
 		.gated = nla_get_flag(info->attrs[SRMCAST_A_GATED]),
+		.oversize = nla_get_flag(info->attrs[SRMCAST_A_OVERSIZE]),
 	};
 	int err;
 
@@ -99,7 +101,8 @@ static int srm_put_hook(struct sk_buff *msg, struct netlink_callback *cb, u32 if
 	if (!header || nla_put_u32(msg, SRMCAST_A_IFINDEX, ifindex) ||
 	    nla_put_u32(msg, SRMCAST_A_TENANT, hook->config.tenant) ||
 	    nla_put_u32(msg, SRMCAST_A_NOTIFY_RATE, hook->config.notify_rate) ||
-	    (hook->config.gated && nla_put_flag(msg, SRMCAST_A_GATED))) {
+	    (hook->config.gated && nla_put_flag(msg, SRMCAST_A_GATED)) ||
+	    (hook->config.oversize && nla_put_flag(msg, SRMCAST_A_OVERSIZE))) {
 		genlmsg_cancel(msg, header);
 		return -EMSGSIZE;
 	}

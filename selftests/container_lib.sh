@@ -18,8 +18,8 @@ container() {
 # wired NAME HOST ADDRESS [BRIDGE]: a container with a veth of its own, whose host end has its name.
 wired() {
 	[[ -e /run/netns/$FABRIC-$1 ]] || namespace_add "$1"
-	on "$2" ip link add "$1" mtu 1400 ${4:+master "$4"} up type veth \
-		peer name eth0 mtu 1400 netns "$FABRIC-$1"
+	on "$2" ip link add "$1" ${4:+master "$4"} up type veth \
+		peer name eth0 netns "$FABRIC-$1"
 	on "$1" sysctl -qw net.ipv6.conf.eth0.accept_dad=0
 	on "$1" ip -batch - <<-EOF
 		address add $3/24 dev eth0

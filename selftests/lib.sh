@@ -75,6 +75,13 @@ require() {
 	done
 }
 
+# compile_bpf NAME: data/NAME.bpf.c becomes $TMP/NAME.o.
+compile_bpf() {
+	require clang
+	[[ -e $TMP/$1.o ]] || clang -target bpf -O2 -g -idirafter "/usr/include/$(uname -m)-linux-gnu" \
+		-c "$HERE/data/$1.bpf.c" -o "$TMP/$1.o"
+}
+
 # Print a line of diagnostics, also if the case passes.
 note() {
 	echo "# $*" >&"$ktap"
@@ -273,10 +280,8 @@ daemon_start() {
 
 # Somebody else's programs, in $TMP/bystander.o.
 compile_bystander() {
-	require clang tc ip ping
-	[[ -e $TMP/bystander.o ]] ||
-		clang -target bpf -O2 -g -idirafter "/usr/include/$(uname -m)-linux-gnu" \
-			-c "$HERE/data/bystander.bpf.c" -o "$TMP/bystander.o"
+	require tc ip ping
+	compile_bpf bystander
 }
 
 # Events

@@ -29,8 +29,7 @@ on_machines() {
 		etcd_up
 		for n in 1 2 3; do
 			machine_add "h$n" "10.1.$n"
-			M=h$n mc host add dev eth0 name "h$n" inserter "$INSERTER" etcd "$ETCD" \
-				ca ca.crt cert machine.crt key machine.key
+			host_add "h$n"
 			on "h$n" ip address add "fd00::$n/128" dev mcast0 nodad
 		done
 		wait_for holds 'map(select(.state == "up")) | length == 3' host show
@@ -39,5 +38,16 @@ on_machines() {
 	"$@"
 }
 
-start_checks on_machines
+from_the_uplink() {
+	mc host del
+	host_add h1 direct on
+	members_joined 239.3.5.1
+	start 239.3.5.1 size 1316,1472 count $((COUNT / 2))
+}
+
+check "a new sender's stream arrives whole and in order" on_machines starts_in_order
+check "so do bursts, trains and fragments" on_machines bursts_in_order
+check "and a stream that waits for a busy daemon" on_machines starts_after_a_wait
+check "so does one from a host with direct on, whose datagrams must be cut" \
+	on_machines from_the_uplink
 run_checks

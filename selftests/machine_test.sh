@@ -120,7 +120,6 @@ devices() {
 	wired c1 h1 192.168.8.1
 	wired c2 h2 192.168.8.2
 	wired c3 h2 192.168.8.2
-	refused 1 "MTU of c1 is 1500; lower it to 1400" mc endpoint add dev c1 tenant 3
 	manual dev h1 IFNAME=c1 TENANT=3
 	manual dev h2 IFNAME=c2 TENANT=3
 	manual dev h2 IFNAME=c3 TENANT=4

@@ -177,4 +177,18 @@ for dp in "${DATAPATHS[@]}"; do
 done
 check "tc: a train leaves its sender whole" trains_stay_whole
 check "xdp: a checksum that only looks unfinished does not send its frame to TC" lookalike
+marks_and_stamps() {
+	lab_up "$@"
+	traffic warm-up tos 185 group 239.4.0.1 from h1 to h2,h3 group ff05::4:1 from h1 to h2,h3
+	traffic warm-up tos 186 segments 3 group 239.4.0.2 from h1 to h3
+	mc group add 239.4.0.3 source h1 members h2,h3 scheme unicast
+	traffic stamps group 239.4.0.3 from h1 to h2,h3
+	# The first of these is held, and nobody is in the second group.
+	traffic stamps group ff05::4:2 from h1 maybe h3 group 239.4.0.4 from h1
+}
+guest_check "DSCP and ECN arrive, and a datagram yields one time stamp" \
+	marks_and_stamps leaf-spine spines 1 leaves 2 hosts 2
+check "the same with XDP" marks_and_stamps leaf-spine spines 1 leaves 2 hosts 2 datapath xdp
+check "the same on hosts that forward" marks_and_stamps bcube n 2 k 1
+
 run_checks

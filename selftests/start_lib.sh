@@ -45,9 +45,3 @@ starts_after_a_wait() {
 	start 239.3.2.1
 	same "$(packets_missed)" 0 "what is counted as no_plan"
 }
-
-start_checks() {
-	guest_check "a new sender's stream arrives whole and in order" "$1" starts_in_order
-	guest_check "so do bursts, trains and fragments" "$1" bursts_in_order
-	check "and a stream that waits for a busy daemon" "$1" starts_after_a_wait
-}

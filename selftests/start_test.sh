@@ -39,7 +39,9 @@ starts_again() {
 	start 239.3.3.1
 }
 
-start_checks in_a_lab
+guest_check "a new sender's stream arrives whole and in order" in_a_lab starts_in_order
+guest_check "so do bursts, trains and fragments" in_a_lab bursts_in_order
+check "and a stream that waits for a busy daemon" in_a_lab starts_after_a_wait
 check "once the daemon has caught up, no packet goes through it" in_a_lab leaves_the_daemon
 check "a stream starts in order again after its sender has expired" starts_again
 run_checks

@@ -20,7 +20,9 @@
 	X(LINK_DOWN, link_down)   \
 	X(RATE, over_rate)        \
 	X(FORGED, forged)         \
-	X(STRANGER, stranger)
+	X(STRANGER, stranger)     \
+	X(TOO_BIG, too_big)       \
+	X(CONGESTION, congestion)
 
 #define SRM_DROP_ENUM(id, name) SRM_DROP_##id,
 

@@ -177,6 +177,15 @@ struct srm_trace_event {
 	__u8 bytes[]; /* an arrival's */
 };
 
+/* Offsets in the kernel's struct sk_buff, skb_shared_info and sock; all 0 if they are unknown. */
+struct srm_skb_layout {
+	__u32 head;
+	__u32 end;
+	__u32 tx_flags;
+	__u32 tsflags;
+	__u32 tsflags_size;
+};
+
 /* By the ifindex that the inserter hooks. */
 struct srm_hook {
 	__u32 host;

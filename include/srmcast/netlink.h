@@ -11,15 +11,16 @@
  * IGMP, MLD, neighbour discovery and frames of a VLAN. A packet is of the hook's tenant, or
  * with the tag SRM_PRIORITY_TENANT (wire.h) of the tenant in its mark.
  *
- *   HOOK_SET    IFINDEX [TENANT] [NOTIFY_RATE] [GATED]
+ *   HOOK_SET    IFINDEX [TENANT] [NOTIFY_RATE] [GATED] [OVERSIZE]
  *               Hook an Ethernet device, or change its hook. The hook goes when the device is
  *               removed or leaves the namespace. With GATED, the listener promises to SETTLE
- *               every NO_PLAN, and packets that waited for an earlier one wait no more.
+ *               every NO_PLAN, and packets that waited for an earlier one wait no more. With
+ *               OVERSIZE, a copy may exceed its device's MTU: a filter there cuts it up.
  *               The loopback device can be hooked too: only its tagged packets are taken, as
  *               they come in again.
  *   HOOK_DEL    IFINDEX
  *               Succeeds if there is no such hook.
- *   HOOK_GET    A dump, of IFINDEX TENANT NOTIFY_RATE [GATED].
+ *   HOOK_GET    A dump, of IFINDEX TENANT NOTIFY_RATE [GATED] [OVERSIZE].
  *
  * Plans. A packet is sent once for each copy in the plan of its tenant and destination.
  *
@@ -51,8 +52,8 @@
  *               the group has a plan, and the packet comes to keep its place in line (gate.h).
  *   SETTLE      GROUP PACKETS
  *               A request: this many of the group's reported packets were dropped, or sent again
- *               with SRM_PRIORITY_RESENT. A module without this command has no GATED and no
- *               PRIORITY, and knows no tag but SRM_PRIORITY_TENANT itself.
+ *               with SRM_PRIORITY_RESENT. A module without this command has no GATED,
+ *               OVERSIZE or PRIORITY, and knows no tag but SRM_PRIORITY_TENANT itself.
  */
 #ifndef SRMCAST_NETLINK_H
 #define SRMCAST_NETLINK_H
@@ -103,6 +104,7 @@ enum srmcast_attr {
 	SRMCAST_A_BYTES,       /* u64: of IP packets, before their headers are inserted */
 	SRMCAST_A_GATED,       /* flag */
 	SRMCAST_A_PRIORITY,    /* u32: the application's, as srm_untag() gives it */
+	SRMCAST_A_OVERSIZE,    /* flag */
 	__SRMCAST_A_MAX
 };
 #define SRMCAST_A_MAX (__SRMCAST_A_MAX - 1)
@@ -121,7 +123,7 @@ enum srmcast_copy_attr {
 	/*
 	 * binary: what replaces the packet's Ethernet header. SRM_FRAME_LEN bytes of Ethernet,
 	 * IPv4, UDP and base header (wire.h), then up to SRM_HEADER_MAX of the scheme's. The
-	 * module fills in the IPv4 and UDP lengths and the IPv4 checksum.
+	 * module fills in the IPv4 and UDP lengths, the packet's DSCP and ECN, and the checksum.
 	 */
 	SRMCAST_A_COPY_HEADER,
 	__SRMCAST_A_COPY_MAX

@@ -20,7 +20,11 @@
  *           Flags are sent as 0 and ignored on receipt. The hop limit is the number of nodes
  *           that may still forward the packet; a host that receives it at 0 only delivers it.
  * scheme    See bpf/decide/<scheme>.h.
- * packet    Untouched. Its version nibble tells IPv4 from IPv6.
+ * packet    Its version nibble tells IPv4 from IPv6. It is untouched, but for a mark of congestion
+ *           and unless it must be cut into fragments. The outer header has its DSCP and ECN.
+ *
+ * Version 0 is no packet but a message about the path between two machines (bpf/path.h). Its
+ * scheme is an enum srm_path_message, and its length that of the probe's IP packet.
  */
 #ifndef SRMCAST_WIRE_H
 #define SRMCAST_WIRE_H
@@ -61,6 +65,11 @@ enum srm_scheme {
 	SRM_SCHEME_OVERLAY,
 	SRM_SCHEME_SPLIT,
 	SRM_SCHEME_COUNT
+};
+
+enum srm_path_message {
+	SRM_PATH_PROBE = 1,
+	SRM_PATH_ANSWER
 };
 
 /* All that lies between the Ethernet header and the scheme's bytes. */
@@ -117,12 +126,12 @@ SRM_INLINE int srm_is_resent(__u32 priority)
 	return (priority & ~SRM_PRIORITY_OWN) == (SRM_PRIORITY_TENANT | SRM_PRIORITY_RESENT);
 }
 
-/* The application's priority, tagged or not. One that no tag can keep is 0. */
+/* The application's priority, tagged or not. SRM_PRIORITY_OWN stands for all that are wider. */
 SRM_INLINE __u32 srm_untag(__u32 priority)
 {
 	if (srm_is_tagged(priority))
 		return priority & SRM_PRIORITY_OWN;
-	return priority <= SRM_PRIORITY_OWN ? priority : 0;
+	return priority <= SRM_PRIORITY_OWN ? priority : SRM_PRIORITY_OWN;
 }
 
 SRM_INLINE __u32 srm_tag(__u32 priority)
@@ -139,6 +148,14 @@ SRM_INLINE int srm_scheme_relays(__u32 scheme)
 SRM_INLINE __u32 srm_outer_tenant(const struct srm_outer *outer)
 {
 	return outer->tenant[0] << 16 | outer->tenant[1] << 8 | outer->tenant[2];
+}
+
+#define SRM_ECN_MASK 3
+
+/* The DSCP and ECN of an IPv4 or IPv6 packet, from its first two bytes. */
+SRM_INLINE __u8 srm_traffic_class(const __u8 *ip)
+{
+	return ip[0] >> 4 == 6 ? ip[0] << 4 | ip[1] >> 4 : ip[1];
 }
 
 /* The ones' complement sum of 16-bit words, from their plain sum. */

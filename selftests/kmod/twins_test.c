@@ -115,6 +115,28 @@ static void same_bytes_and_counters_for_ipv6(void **state UNUSED)
 	compare_twins(GROUP6);
 }
 
+static void the_outer_header_has_the_packets_dscp_and_ecn(void **state UNUSED)
+{
+	const struct inserter_copy copy = make_copy(rig.out0.ifindex, 61, 0);
+	const int tos = 0xba;
+	static struct frame frame;
+
+	for (u32 i = 0; i < 2 * TWINS; i++) {
+		const char *group = i < TWINS ? GROUP4 : GROUP6;
+		struct inserter *inserter = twin_take_over(
+			i % TWINS, &(struct inserter_plan){ 0, group_of(group), 1, &copy });
+		int fd = udp_socket(group, 0);
+
+		assert_false(setsockopt(fd, i < TWINS ? SOL_IP : SOL_IPV6,
+					i < TWINS ? IP_TOS : IPV6_TCLASS, &tos, sizeof(tos)));
+		udp_sendto(fd, group, payload, 10);
+		assert_true(capture(&rig.out0, &frame));
+		assert_int_equal(frame.bytes[ETH_HLEN + offsetof(struct srm_outer, ip_tos)], tos);
+		close(fd);
+		inserter->close(inserter);
+	}
+}
+
 static u32 copies_sent(const char *group)
 {
 	send_udp(group, 10, 0);
@@ -191,6 +213,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		RIG_TEST(same_bytes_and_counters_for_ipv4),
 		RIG_TEST(same_bytes_and_counters_for_ipv6),
+		RIG_TEST(the_outer_header_has_the_packets_dscp_and_ecn),
 		RIG_TEST(misses_traffic_and_stopping_are_alike),
 		RIG_TEST(a_restart_keeps_what_is_set_again_and_no_more),
 	};

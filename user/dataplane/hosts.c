@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "dataplane/internal.h"
+#include "dataplane/layout.h"
 #include "util/netns.h"
 
 /*
@@ -195,6 +196,7 @@ static int load(struct dataplane *dataplane, struct srm_edge_bpf *skeleton, stru
 			return fail_errno(err, errno, "cannot share the map %s",
 					  bpf_map__name(map));
 	}
+	skeleton->rodata->skb_layout = skb_layout_read();
 	bpf_map__set_max_entries(skeleton->maps.srm_senders, SRM_ENDPOINTS_MAX);
 	bpf_program__set_autoload(skeleton->progs.srm_to_uplink, machine);
 	bpf_program__set_autoload(skeleton->progs.srm_from_own, !machine);

@@ -7,6 +7,7 @@
 #include "dataplane/arena.h"
 #include "dataplane/attach.h"
 #include "dataplane/heritage.h"
+#include "dataplane/layout.h"
 #include "dataplane/segment.h"
 #include "insert.skel.h"
 #include "util/clock.h"
@@ -337,6 +338,7 @@ struct inserter *bpf_inserter_open(const struct site *site, u32 plans, struct er
 
 	if (!skeleton)
 		out_of_memory();
+	skeleton->rodata->skb_layout = skb_layout_read();
 	bpf_map__set_max_entries(skeleton->maps.srm_plans, plans);
 	bpf_map__set_max_entries(skeleton->maps.srm_waiting, 1 << SRM_WAITING_BITS);
 	index_by_ifindex(skeleton->maps.srm_hooks, site);

@@ -71,6 +71,8 @@ static int kmod_hook(struct inserter *inserter, u32 host, u32 ifindex, bool on, 
 		mnl_attr_put_u32(request, SRMCAST_A_NOTIFY_RATE, MISSES_PER_SECOND);
 	if (on && inserter->settle)
 		mnl_attr_put(request, SRMCAST_A_GATED, 0, "");
+	if (on && inserter->settle && kmod->site->machine)
+		mnl_attr_put(request, SRMCAST_A_OVERSIZE, 0, "");
 	return call(kmod, host, request, err);
 }
 

@@ -166,6 +166,7 @@ static void adopt_maps(struct srm_switch_bpf *skeleton, const struct site *site)
 		if (site_has(site, node) &&
 		    adopt_map(skeleton->maps.srm_counters_1, netns, ifindex, BPF_TC_INGRESS)) {
 			adopt_map(skeleton->maps.srm_entries_1, netns, ifindex, BPF_TC_INGRESS);
+			adopt_map(skeleton->maps.srm_paths_1, netns, ifindex, BPF_TC_INGRESS);
 			return;
 		}
 	}

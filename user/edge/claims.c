@@ -41,15 +41,10 @@ bool claims_is_ours(const struct edge_host *host, const struct link *link)
 
 static int check_device(const struct edge_host *host, const struct link *link, struct error *err)
 {
-	u32 mtu = host->edge->config.mtu;
-
 	if (!link->is_ethernet || claims_is_ours(host, link))
 		return fail(err,
 			    "%s cannot be an endpoint; name the host's end of a veth, or a tap",
 			    link->name);
-	if (link->mtu > mtu)
-		return fail(err, "the MTU of %s is %u; lower it to %u, at both ends of the link",
-			    link->name, link->mtu, mtu);
 	return 0;
 }
 

@@ -104,16 +104,22 @@ static void check_payload(const struct run *run, struct receiver *receiver,
 }
 
 static void check_envelope(const struct run *run, const struct receiver *receiver,
-			   const struct msghdr *message)
+			   struct msghdr *message)
 {
 	const union address *from = message->msg_name, *source = &run->flow[receiver->flow].from;
-	const struct cmsghdr *control = CMSG_FIRSTHDR(message);
-	unsigned int ttl = 0;
+	unsigned int ttl = 0, tos = 0;
 
 	if (receiver->role == ROLE_NOT)
 		fault(run, receiver, "is no member, but got a datagram");
-	if (control)
-		memcpy(&ttl, CMSG_DATA(control), sizeof(ttl));
+	for (struct cmsghdr *c = CMSG_FIRSTHDR(message); c; c = CMSG_NXTHDR(message, c)) {
+		if (c->cmsg_type == IP_TOS)
+			tos = *CMSG_DATA(c);
+		else
+			memcpy(c->cmsg_type == IPV6_TCLASS ? &tos : &ttl, CMSG_DATA(c),
+			       sizeof(ttl));
+	}
+	if (tos != (run->tos_received < 0 ? run->tos : (unsigned int)run->tos_received))
+		fault(run, receiver, "got a TOS of %u", tos);
 	if (ttl != (run->ttl ?: 1))
 		fault(run, receiver, "got a TTL of %u", ttl);
 	if (from->any.sa_family == AF_INET ?
@@ -149,19 +155,26 @@ static bool receive(const struct run *run, struct receiver *receiver)
 	return true;
 }
 
+static void hear_back(struct flow *flow)
+{
+	char byte;
+
+	flow->answers += recv(flow->fd, &byte, 1, MSG_DONTWAIT) > 0;
+	while (recv(flow->fd, &byte, 1, MSG_ERRQUEUE) >= 0)
+		flow->stamps++;
+}
+
 /* Returns whether anything came. */
 static bool collect(struct run *run, int timeout_ms)
 {
 	struct epoll_event event[256];
 	int count = epoll_wait(epoll, event, sizeof(event) / sizeof(event[0]), timeout_ms);
-	char answer;
 
 	for (int i = 0; i < count; i++) {
 		unsigned int index = event[i].data.u32;
 
 		if (index < run->flows)
-			run->flow[index].answers +=
-				recv(run->flow[index].fd, &answer, 1, MSG_DONTWAIT) > 0;
+			hear_back(&run->flow[index]);
 		else
 			while (receive(run, &run->receiver[index - run->flows]))
 				;
@@ -340,6 +353,12 @@ int main(int argc, char **argv)
 	/* Duplicates and strays may still be on their way. */
 	while (collect(&run, LINGER_MS * slowness))
 		;
+	for (unsigned int i = 0; run.stamps && i < run.flows; i++) {
+		if (run.flow[i].stamps != run.sent / run.segments)
+			errx(EXIT_FAILURE, "%s got %u time stamps for %u sends to %s",
+			     run.flow[i].source, run.flow[i].stamps, run.sent / run.segments,
+			     run.flow[i].name);
+	}
 	report(&run);
 	return EXIT_SUCCESS;
 }

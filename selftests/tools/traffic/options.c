@@ -2,6 +2,7 @@
 #include <arpa/inet.h>
 #include <err.h>
 #include <glob.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -25,6 +26,12 @@ static const char usage[] =
 	"  ordered     no datagram may come before an earlier one\n"
 	"  segments N  each send is N datagrams, by UDP_SEGMENT\n"
 	"  ttl N       which must arrive unchanged (1)\n"
+	"  tos N       DSCP and ECN, which must arrive unchanged (0)\n"
+	"  marked N    what they must arrive as instead\n"
+	"  priority N  the sender's SO_PRIORITY\n"
+	"  df          the sender does not fragment, and forbids it\n"
+	"  no-df       it never sets DF\n"
+	"  stamps      each send must yield one transmit time stamp\n"
 	"  port N      of the first flow; the others follow (5000)\n"
 	"  patience MS how long nothing may arrive before a datagram is lost (10000)\n"
 	"  dev NAME    name the interface, which is otherwise left to the kernel\n"
@@ -142,6 +149,12 @@ static bool parse_flag(struct run *run, const char *key)
 		run->stream = true;
 	else if (strcmp(key, "ordered") == 0)
 		run->ordered = true;
+	else if (strcmp(key, "df") == 0)
+		run->df = true;
+	else if (strcmp(key, "no-df") == 0)
+		run->no_df = true;
+	else if (strcmp(key, "stamps") == 0)
+		run->stamps = true;
 	else
 		return false;
 	return true;
@@ -173,6 +186,12 @@ static void parse_pair(struct run *run, const char *key, char *value)
 		run->segments = number(value, 64) ?: 1;
 	else if (strcmp(key, "ttl") == 0)
 		run->ttl = number(value, 255);
+	else if (strcmp(key, "tos") == 0)
+		run->tos = number(value, 255);
+	else if (strcmp(key, "marked") == 0)
+		run->tos_received = (int)number(value, 255);
+	else if (strcmp(key, "priority") == 0)
+		run->priority = number(value, INT_MAX);
 	else if (strcmp(key, "port") == 0)
 		run->port = number(value, 65535);
 	else if (strcmp(key, "patience") == 0)
@@ -191,6 +210,7 @@ void options_parse(struct run *run, char **word)
 			     .burst = 1,
 			     .segments = 1,
 			     .port = 5000,
+			     .tos_received = -1,
 			     .patience_ms = 10000 };
 	run->fabric = *word;
 	while (*word && *++word) {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <err.h>
 #include <fcntl.h>
+#include <linux/net_tstamp.h>
 #include <net/if.h>
 #include <sched.h>
 #include <stdio.h>
@@ -76,6 +77,20 @@ static int open_sending_socket(const struct run *run, const struct flow *flow)
 		set_option(fd, SOL_IP, IP_MULTICAST_TTL, run->ttl);
 	else if (run->ttl)
 		set_option(fd, SOL_IPV6, IPV6_MULTICAST_HOPS, run->ttl);
+	if (is_ipv4(flow)) {
+		set_option(fd, SOL_IP, IP_TOS, (int)run->tos);
+		if (run->df || run->no_df)
+			set_option(fd, SOL_IP, IP_MTU_DISCOVER,
+				   run->df ? IP_PMTUDISC_DO : IP_PMTUDISC_DONT);
+	} else {
+		set_option(fd, SOL_IPV6, IPV6_TCLASS, (int)run->tos);
+		set_option(fd, SOL_IPV6, IPV6_DONTFRAG, run->df);
+	}
+	if (run->priority)
+		set_option(fd, SOL_SOCKET, SO_PRIORITY, (int)run->priority);
+	if (run->stamps)
+		set_option(fd, SOL_SOCKET, SO_TIMESTAMPING,
+			   SOF_TIMESTAMPING_TX_SOFTWARE | SOF_TIMESTAMPING_SOFTWARE);
 	return fd;
 }
 
@@ -120,8 +135,10 @@ static void open_receiver(const struct run *run, struct receiver *receiver)
 	if (is_ipv4(flow)) {
 		set_option(receiver->fd, SOL_IP, IP_RECVTTL, 1);
 		set_option(receiver->fd, SOL_IP, IP_UNICAST_IF, htonl(find_device(run)));
+		set_option(receiver->fd, SOL_IP, IP_RECVTOS, 1);
 	} else {
 		set_option(receiver->fd, SOL_IPV6, IPV6_RECVHOPLIMIT, 1);
+		set_option(receiver->fd, SOL_IPV6, IPV6_RECVTCLASS, 1);
 		set_option(receiver->fd, SOL_IPV6, IPV6_V6ONLY, 1);
 	}
 	local.v4.sin_port = flow->group.v4.sin_port;

@@ -30,6 +30,7 @@ struct flow {
 	union address from;
 	int fd;
 	unsigned int answers;
+	unsigned int stamps;
 };
 
 struct receiver {
@@ -46,8 +47,9 @@ struct run {
 	const char *fabric;
 	const char *device;
 	unsigned int size[SIZES_MAX], sizes;
-	unsigned int count, burst, segments, ttl, port, patience_ms, rate, delay_ms;
-	bool ssm, answer, warm_up, stream, ordered;
+	unsigned int count, burst, segments, ttl, port, patience_ms, rate, delay_ms, tos, priority;
+	bool ssm, answer, warm_up, stream, ordered, df, no_df, stamps;
+	int tos_received; /* what must arrive; negative for the same */
 
 	struct flow *flow;
 	struct receiver *receiver;

@@ -20,9 +20,15 @@ now_ms() {
 	echo $((${EPOCHREALTIME/./} / 1000))
 }
 
+# cpu_seconds PID...
+cpu_seconds() {
+	printf '/proc/%s/stat\n' "$@" | xargs awk '{ ticks += $14 + $15 } END { printf "%.1f", ticks / 100 }'
+}
+
 # result WHAT VALUE
 result() {
-	note "$machines machines, $((SECONDS - began)) s: $1: $2"
+	note "$1: $2 (at $((SECONDS - began)) s; the daemons have run for $(cpu_seconds "${pid[@]}") s," \
+		"and etcd for $(cpu_seconds "$etcd_pid") s)"
 	printf '%s\t%s\n' "$1" "$2" >>"$TMP/results"
 }
 
@@ -254,12 +260,13 @@ changed() {
 }
 
 measure() {
-	local machines=$1 began=$SECONDS pid=() n refused
+	local machines=$1 began=$SECONDS pid=() etcd_pid n refused
 
 	((machines >= JOINS + 3 && machines <= 250)) || fail "give $((JOINS + 3)) to 250 machines"
 	refused=$(neighbours_refused)
 	network_up
 	etcd_up
+	etcd_pid=$(pids_in e1 etcd)
 	for ((n = 1; n <= machines; n++)); do
 		machine_wire "$n"
 		machine_enrol "$n"

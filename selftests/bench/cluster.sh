@@ -103,9 +103,15 @@ meet() {
 	command meet "$FABRIC" "$PATIENCE" "$@"
 }
 
+# hold N FIRST_GROUP COUNT: hN joins them until it is killed.
+hold() {
+	"$(type -P meet)" "$FABRIC" "$PATIENCE" "$2" hold "$1" "$3" >/dev/null &
+	disown
+}
+
 # stay N: hN joins the learned group for good.
 stay() {
-	meet "$LEARNED" hold "$1" 1 >/dev/null &
+	hold "$1" "$LEARNED" 1
 }
 
 # The rows
@@ -213,8 +219,8 @@ add_groups() {
 }
 
 join_groups() {
-	meet "$1.0.0" hold 2 "$GROUP_COUNT" &
-	meet "$1.0.0" hold 3 "$GROUP_COUNT" &
+	hold 2 "$1.0.0" "$GROUP_COUNT"
+	hold 3 "$1.0.0" "$GROUP_COUNT"
 }
 
 # A line for each machine, with the BPF programs that its daemon holds.
@@ -222,7 +228,9 @@ programs() {
 	local n
 
 	for ((n = 1; n <= machines; n++)); do
-		grep -sh ^prog_id "/proc/${pid[n]}"/fdinfo/* | sort -u | xargs | grep . || fail "h$n has no program"
+		# Some of its descriptors are closed while we read.
+		{ grep -sh ^prog_id "/proc/${pid[n]}"/fdinfo/* || true; } | sort -u | xargs | grep . ||
+			fail "h$n has no program: $(tail "$TMP/net/h$n.run/mc/log")"
 	done
 }
 
@@ -280,7 +288,6 @@ measure() {
 	new_machine
 	memory_for learned 239.3 join_groups
 	same "$(neighbours_refused)" "$refused" "the count of neighbours that net.ipv4.neigh.default.gc_thresh3 refused"
-	stop_jobs
 	machines_down
 }
 

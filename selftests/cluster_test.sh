@@ -5,7 +5,7 @@
 # shellcheck source=selftests/cluster_lib.sh
 source "$(dirname "$(realpath "$0")")/cluster_lib.sh"
 
-# h7 sends, so that the first leader, h1, is among those who may relay.
+# h7 sends, so that the leader, h1, is among those who may relay.
 export M=h7
 GROUP=239.7.7.7
 ALL=h1,h2,h3,h4,h5,h6
@@ -98,7 +98,7 @@ applications() {
 	wait_for holds '.[0].members == ["h2"] and .[0].learned' group show 239.1.1.1
 	manual send h5
 	wait_for grep -E ' 0/10[0-9] \(0%\)' "$TMP/iperf"
-	refused 1 "is learned" mc group join 239.1.1.1 h3
+	refused 1 "are learned" mc group join 239.1.1.1 h3
 	wait_for not mc group show 239.1.1.1
 	traffic warm-up size 0,1372,1373,8000 group 239.1.1.2 from h1 to h2-h7 \
 		group ff05::2:1 from h3 to h1,h2,h4-h7 group 224.0.0.1 from h2 to h1,h3-h7
@@ -130,27 +130,23 @@ dead_relay() {
 }
 check "a dead relay is replaced, and those off its path lose nothing" dead_relay
 
-dead_leader() {
-	local old n=0
+dead_overlay_relay() {
+	local n=0
 
 	require tcpdump
 	cluster
-	if [[ $(leader) == h7 ]]; then
-		kill_in h7 mcastd
-		at h7 mcastd
-		wait_for holds 'any(.leader and .name != "h7")' host show
-	fi
-	old=$(leader)
+	same "$(leader)" h1 "the leader"
 	# Groups differ in their relays.
-	until ((n)) && [[ $(below "$old" "239.8.0.$n") == *,* ]]; do
+	until ((n)) && [[ $(below h1 "239.8.0.$n") == *,* ]]; do
 		((++n < 100))
-		mc group add "239.8.0.$n" source h7 members "$ALL"
+		mc group add "239.8.0.$n" source h7 members "$ALL" scheme overlay
 	done
-	relay_dies "$old" "239.8.0.$n" " that led"
-	[[ $(leader) != "$old" ]] || fail "$old still leads"
+	monitor_start
+	relay_dies h1 "239.8.0.$n" " of the scheme overlay"
+	saw '.event == "leader" and .node == "h2"'
 	seq -f 'group del 239.8.0.%g' "$n" | mc -b -
 }
-check "so is one that is also the planning leader" dead_leader
+check "so is one that holds entries, and is the leader" dead_overlay_relay
 
 daemons_killed() {
 	local host
@@ -183,13 +179,13 @@ heartbeats() {
 }
 check "heartbeats alone get a relay replaced, while its lease lasts" heartbeats
 
-# The relay is still heard, but confirms nothing until its lease ends and it is planned around.
+# The relay is still heard, but confirms nothing and is planned around at the deadline.
 source_waits() {
 	local relay
 
 	cluster
-	mc group add 239.9.0.6 source h7 members "$ALL" degree 2
-	relay=$(query "[.[0].sources[0].relays[].relay] - [\"$(leader)\"] | .[0]" group show 239.9.0.6)
+	mc group add 239.9.0.6 source h7 members "$ALL" scheme overlay degree 2
+	relay=$(query '.[0].sources[0].relays[0].relay' group show 239.9.0.6)
 	mc group set 239.9.0.6 scheme unicast
 	stream_start group 239.9.0.6 from h7 to "$ALL"
 	blackhole add "$relay" to 10.9.0.0/16

@@ -233,15 +233,16 @@ relay_entries() {
 
 	mc group add 239.2.0.2 source h1 members h2-h4 scheme overlay degree 2
 	wait_for grep "entries and relays is full" "$TMP"/net/h[234].run/mc/log
-	holds '.[0].sources[0].pending' group show 239.2.0.2
+	wait_for settled 239.2.0.2 h2,h3,h4 '.scheme != "overlay" or .relays == []'
+	traffic group 239.2.0.2 from h1 to h2-h4
 	traffic group 239.2.0.1 from h1 to h2,h3
 	for n in "${maps[@]}"; do
 		stuffing delete "$n" 1
 	done
-	wait_for settled 239.2.0.2 h2,h3,h4
+	wait_for settled 239.2.0.2 h2,h3,h4 '.scheme == "overlay" and .relays != []'
 	traffic group 239.2.0.2 from h1 to h2-h4
 }
-check "a relay holds 216,608 entries, and a plan beyond them waits for room" relay_entries
+check "a relay holds 216,608 entries, and a plan does without them until there is room" relay_entries
 
 # An lldpcli that sees h1 on the port h1, in an answer of this many bytes.
 lldpcli_says() {

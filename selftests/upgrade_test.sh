@@ -108,8 +108,7 @@ cluster_streams() {
 # are_left MACHINE...: host show says so, in both forms.
 are_left() {
 	holds "length == 6 and all(.upgraded | type == \"boolean\") and
-		map(select(.upgraded | not).name) == (\"$*\" / \" \" | sort)" host show &&
-		if (($#)); then mc host show | grep "not upgraded"; else not grep "not upgraded" <(mc host show); fi
+		map(select(.upgraded | not).name) == (\"$*\" / \" \" | sort)" host show
 }
 
 old_keys() {

@@ -313,6 +313,29 @@ comings_and_goings() {
 }
 check "a relay leaves its group, then the cluster, and returns, with no loss" comings_and_goings
 
+# One member is slow to hear of it. Were the new machine to relay at once, that one would drop it all.
+newcomer_waits() {
+	local relay pid adding
+
+	cluster
+	relay=$(a_relay)
+	manual withdraw "$relay"
+	pid=$(pids_in h7 mcastd)
+	kill -STOP "$pid"
+	manual host "$relay" >/dev/null &
+	adding=$!
+	M=$(but "$relay" | cut -d , -f 1)
+	wait_for state_is "$relay" .
+	sleep 1
+	state_is "$relay" absent
+	kill -CONT "$pid"
+	wait "$adding"
+	M=h7
+	join "$GROUP" "$relay"
+	whole
+}
+check "a new machine is not up until the others know it" newcomer_waits
+
 changes_at_once() {
 	local n pids=()
 

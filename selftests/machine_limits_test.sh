@@ -148,7 +148,8 @@ absentees() {
 			range(1; $count + 1; 100) as $first | {success: [
 			range($first; [$first + 100, $count + 1] | min) as $n | {request_put: {
 				key: ($key | sub("h1$"; "m\($n)") | @base64),
-				value: ($value | fromjson | .address = "10.2.\($n / 32 | floor).\($n % 32 + 1)" |
+				value: ($value | fromjson | .id = $n |
+					.address = "10.2.\($n / 32 | floor).\($n % 32 + 1)" |
 					tojson | @base64)}}]}' >"$TMP/absentees"
 	while read -r body; do etcd_call 1 kv/txn "$body" >/dev/null; done <"$TMP/absentees"
 }

@@ -47,6 +47,8 @@ static void step(struct cluster *cluster)
 		kernel_step(cluster);
 		core_confirmed(&cluster->daemon.core);
 		progress_step(cluster);
+		if (cluster->enrolled_at)
+			heartbeat_step(cluster);
 		joins_step(cluster);
 		tidy_step(cluster);
 		publish_step(cluster);
@@ -247,6 +249,7 @@ static int start_first(struct cluster *cluster, struct error *err)
 	if (enrol(cluster, err))
 		return -1;
 	cluster->enrolling = false;
+	cluster->enrolled_at = cluster->kv->revision;
 	follow_store(cluster);
 	cluster_wake(cluster);
 	if (!await(cluster, is_at_work, cluster, err)) {

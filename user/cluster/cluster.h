@@ -63,6 +63,7 @@ struct cluster {
 
 	u64 held, settled; /* see progress.c */
 	bool awaited;
+	u64 enrolled_at, known_by; /* a revision, and a time; both 0 once the others know of it */
 	bool maintaining, tidy_due;
 	u64 maintain_at;
 };
@@ -183,6 +184,8 @@ void heartbeat_answer(struct cluster *cluster, const struct machine *machine);
 /* Each asks the machine if it is not known to be that far. */
 bool progress_has_held(struct cluster *cluster, struct machine *machine, u64 revision);
 bool progress_has_settled(struct cluster *cluster, struct machine *machine, u64 revision);
+/* Whether the others have heard of this machine, or have had their time to. */
+bool progress_is_known(struct cluster *cluster);
 void progress_asked(struct cluster *cluster, struct machine *machine, u64 revision);
 void progress_step(struct cluster *cluster);
 

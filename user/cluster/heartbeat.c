@@ -225,6 +225,8 @@ void heartbeat_step(struct cluster *cluster)
 	if (!cluster_self(cluster) || (cluster->phase != PHASE_FORWARDING &&
 				       !(cluster->phase == PHASE_FILLING && cluster->config.ports)))
 		return;
+	if (!progress_is_known(cluster))
+		return;
 	pthread_mutex_lock(&heart->lock);
 	heart->beat_until = now + STALL_MS;
 	pthread_mutex_unlock(&heart->lock);

@@ -8,6 +8,7 @@
 #include "cluster/cluster.h"
 
 #define ASK_AGAIN_MS 100
+#define KNOWN_MS 3000
 
 static void ask(struct cluster *cluster, struct machine *machine, u64 revision)
 {
@@ -33,6 +34,26 @@ bool progress_has_settled(struct cluster *cluster, struct machine *machine, u64 
 	if (machine->settled < revision)
 		ask(cluster, machine, revision);
 	return machine->settled >= revision;
+}
+
+/* A host drops what comes from one that it does not know yet, so a new one must not relay or send. */
+bool progress_is_known(struct cluster *cluster)
+{
+	bool known = true;
+
+	if (!cluster->enrolled_at)
+		return true;
+	cluster->known_by = cluster->known_by ?: clock_ms() + KNOWN_MS;
+	for (u32 i = 0; i < cluster->roster.count; i++) {
+		struct machine *machine = cluster->roster.machine[i];
+
+		if (machine->liveness == UP && machine->upgraded &&
+		    machine != cluster_self(cluster))
+			known &= progress_has_held(cluster, machine, cluster->enrolled_at);
+	}
+	if (known || clock_ms() >= cluster->known_by)
+		cluster->enrolled_at = cluster->known_by = 0;
+	return !cluster->enrolled_at;
 }
 
 void progress_asked(struct cluster *cluster, struct machine *machine, u64 revision)

@@ -96,9 +96,9 @@ applications() {
 	cluster
 	manual receive h2 >"$TMP/iperf" &
 	wait_for holds '.[0].members == ["h2"] and .[0].learned' group show 239.1.1.1
+	refused 1 "are learned" mc group join 239.1.1.1 h3
 	manual send h5
 	wait_for grep -E ' 0/10[0-9] \(0%\)' "$TMP/iperf"
-	refused 1 "are learned" mc group join 239.1.1.1 h3
 	wait_for not mc group show 239.1.1.1
 	traffic warm-up size 0,1372,1373,8000 group 239.1.1.2 from h1 to h2-h7 \
 		group ff05::2:1 from h3 to h1,h2,h4-h7 group 224.0.0.1 from h2 to h1,h3-h7
@@ -313,28 +313,22 @@ comings_and_goings() {
 }
 check "a relay leaves its group, then the cluster, and returns, with no loss" comings_and_goings
 
-# One member is slow to hear of it. Were the new machine to relay at once, that one would drop it all.
+# A member that has not heard of it would drop all that it sends and relays.
 newcomer_waits() {
-	local relay pid adding
+	local relay deaf
 
 	cluster
 	relay=$(a_relay)
+	deaf=$(but "$relay" | cut -d , -f 1)
 	manual withdraw "$relay"
-	pid=$(pids_in h7 mcastd)
-	kill -STOP "$pid"
-	manual host "$relay" >/dev/null &
-	adding=$!
-	M=$(but "$relay" | cut -d , -f 1)
-	wait_for state_is "$relay" .
-	sleep 1
-	state_is "$relay" absent
-	kill -CONT "$pid"
-	wait "$adding"
-	M=h7
+	blackhole add "$deaf" to 10.9.0.0/16
+	manual host "$relay" >/dev/null
+	state_is "$deaf" absent
+	blackhole del "$deaf" to 10.9.0.0/16
 	join "$GROUP" "$relay"
 	whole
 }
-check "a new machine is not up until the others know it" newcomer_waits
+check "a new machine is not up until all that are up know it" newcomer_waits
 
 changes_at_once() {
 	local n pids=()

@@ -37,7 +37,7 @@ static struct machine describe(const struct machine_config *config, const struct
 		const struct link *link = &devices->port[i];
 		const u8 *mac = link->mac;
 
-		strcpy(self.port[i].name, link->name);
+		memcpy(self.port[i].name, link->name, IFNAMSIZ);
 		snprintf(self.port[i].mac, sizeof(self.port[i].mac),
 			 "%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1], mac[2], mac[3], mac[4],
 			 mac[5]);

@@ -26,7 +26,7 @@ static int describe(struct daemon *daemon, u32 node UNUSED, struct node_facts *f
 
 	facts->entries = trees_held(cluster);
 	for (u32 port = 0; port < cluster->devices.ports; port++) {
-		strcpy(facts->port[port].ifname, cluster->devices.port[port].name);
+		memcpy(facts->port[port].ifname, cluster->devices.port[port].name, IFNAMSIZ);
 		if (self != NO_NODE && port < topo_degree(view->topo, self) &&
 		    view_is_machine(view, topo_port(view->topo, self, port)->peer))
 			facts->port[port].peer =

@@ -93,7 +93,7 @@ static struct kv_item *add_item(struct kv *kv, const char *key)
 {
 	struct kv_item *item = xcalloc(1, sizeof(*item) + strlen(key) + 1);
 
-	item->key = strcpy((char *)(item + 1), key);
+	item->key = memcpy(item + 1, key, strlen(key) + 1);
 	if (!tsearch(item, &kv->items, compare_keys))
 		out_of_memory();
 	return item;

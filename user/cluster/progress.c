@@ -8,7 +8,7 @@
 #include "cluster/cluster.h"
 
 #define ASK_AGAIN_MS 100
-#define KNOWN_MS 3000
+#define KNOWN_MS 6000 /* longer than the lease of one that has lost the store */
 
 static void ask(struct cluster *cluster, struct machine *machine, u64 revision)
 {

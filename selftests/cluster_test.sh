@@ -321,10 +321,10 @@ newcomer_waits() {
 	relay=$(a_relay)
 	deaf=$(but "$relay" | cut -d , -f 1)
 	manual withdraw "$relay"
-	blackhole add "$deaf" to 10.9.0.0/16
+	on router ip rule add from 10.9.0.0/16 to "10.1.${deaf#h}.2" blackhole
 	manual host "$relay" >/dev/null
 	state_is "$deaf" absent
-	blackhole del "$deaf" to 10.9.0.0/16
+	on router ip rule del from 10.9.0.0/16 to "10.1.${deaf#h}.2" blackhole
 	join "$GROUP" "$relay"
 	whole
 }

@@ -152,14 +152,32 @@ static bool has_mirror(const void *cluster)
 	return ((const struct cluster *)cluster)->kv->revision;
 }
 
+static struct key alive_key(const struct cluster *cluster)
+{
+	return key_format("alive/%s", cluster->config.name);
+}
+
 static bool is_at_work(const void *data)
 {
 	const struct cluster *cluster = data;
+	const struct kv_item *alive = kv_get(cluster->kv, alive_key(cluster).text);
 	const struct machine *self = cluster_self(cluster);
 
-	return self && self->upgraded && self->liveness != ABSENT &&
-	       (cluster->phase == PHASE_FORWARDING || cluster->config.ports) &&
-	       !publish_is_pending(cluster, key_format("alive/%s", self->name).text);
+	return self && self->upgraded && alive && alive->lease == cluster->kv->lease;
+}
+
+static bool is_published(const void *cluster)
+{
+	return !publish_is_pending(cluster, NULL);
+}
+
+/* A daemon from before `host del` may still hold a lease, and this one does not forward yet. */
+static int end_earlier_life(struct cluster *cluster, struct error *err)
+{
+	if (!cluster_self(cluster) && roster_find(&cluster->roster, cluster->config.name))
+		return 0; /* the name is another's, and will be refused */
+	publish(cluster, alive_key(cluster).text, NULL, false);
+	return await(cluster, is_published, cluster, err);
 }
 
 struct answer {
@@ -246,7 +264,7 @@ static int start_first(struct cluster *cluster, struct error *err)
 
 	if (await(cluster, has_mirror, cluster, err))
 		return fail_within(err, "cannot read the store; check etcd, ca, cert and key");
-	if (enrol(cluster, err))
+	if (end_earlier_life(cluster, err) || enrol(cluster, err))
 		return -1;
 	cluster->enrolling = false;
 	cluster->enrolled_at = cluster->kv->revision;

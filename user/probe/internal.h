@@ -65,16 +65,6 @@ static inline bool is_made_up(const struct topo *topo, u32 node)
 	return topo->name[node][0] == '_';
 }
 
-/* runs.c: the source's side. */
-
-/* The next two return NULL on failure, and the second json_null() until the end. */
-json_t *runs_start(struct prober *prober, struct args *args, bool traced, struct error *err);
-json_t *runs_result(struct prober *prober, struct args *args, struct error *err);
-void runs_take_echo(struct prober *prober, u64 token, const char *name, json_t *echo);
-/* Returns when the next probe is to go, or NEVER. */
-u64 runs_step(struct prober *prober);
-void runs_free(struct prober *prober);
-
 /* echoes.c: the side of those who are asked. */
 
 void echoes_take_probe(struct prober *prober, u64 token, json_t *probe);

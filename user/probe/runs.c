@@ -1,39 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The pings and traces whose source is here. */
 #include <arpa/inet.h>
 #include <unistd.h>
 
-#include "probe/internal.h"
+#include "probe/runs.h"
 
-#define MACHINE_RUNS_MAX 16
-#define PATIENCE_MS 5000 /* for a plan, and for each round of echoes */
 #define ABANDONED_MS 5000
 #define BURST 32
 #define BURST_BYTES 65536
-
-enum stage {
-	PLANNING,
-	ASKING,
-	SENDING,
-	COUNTING,
-	ENDED
-};
-
-struct run {
-	u64 id;
-	struct probe_request request;
-	char source[TOPO_NAME_MAX + 1];
-	enum stage stage;
-	u64 due; /* when the stage is given up on; in SENDING, when the next probe goes */
-	u64 polled_at;
-	u32 tries, sent;
-	int fd;
-	json_t *record; /* while it is in the store */
-	struct findings findings;
-	json_t *report;
-	struct error err; /* if it has ended with no report */
-	TAILQ_ENTRY(run) list;
-};
 
 static void enter(struct run *run, enum stage stage, u64 wait_ms)
 {
@@ -66,7 +39,7 @@ static void withdraw(struct prober *prober, struct run *run)
 	clear(run);
 }
 
-static void run_free(struct prober *prober, struct run *run)
+void run_free(struct prober *prober, struct run *run)
 {
 	clear(run);
 	json_decref(run->report);
@@ -289,88 +262,6 @@ void runs_take_echo(struct prober *prober, u64 token, const char *name, json_t *
 		else
 			json_object_del(run->findings.echoes, name);
 	}
-}
-
-static int check_room(const struct prober *prober, bool traced, struct error *err)
-{
-	u32 most = prober->config.site->machine ? MACHINE_RUNS_MAX : LAB_PINGS_MAX;
-	const struct run *run;
-
-	if (prober->run_count == most)
-		return fail(err, "%u pings and traces are running here; try again", most);
-	TAILQ_FOREACH(run, &prober->runs, list) {
-		if (traced && run->request.traced && run->stage != ENDED)
-			return fail(err, "another trace is running; try again");
-	}
-	return prober_check_store(prober, err);
-}
-
-static int choose_source(const struct site *site, struct flow_name *name, struct error *err)
-{
-	const char *own = site->topo->name[0];
-
-	if (!site->machine)
-		return 0;
-	if (!topo_is_host(site->topo, 0))
-		return fail(err, "%s is a switch; run this on a source of the group", own);
-	if (name->source && strcasecmp(name->source, own) != 0)
-		return fail(err, "this machine is %s, and probes leave from it; run this on %.64s",
-			    own, name->source);
-	name->source = own;
-	return 0;
-}
-
-json_t *runs_start(struct prober *prober, struct args *args, bool traced, struct error *err)
-{
-	struct probe_request request;
-	const struct fabric *fabric;
-	struct flow flow;
-	struct run *run;
-
-	if (probe_parse(*args, traced, &request, err) || check_room(prober, traced, err) ||
-	    choose_source(prober->config.site, &request.flow, err))
-		return NULL;
-	fabric = flow_find(prober, &request.flow, false, &flow, err);
-	if (!fabric)
-		return NULL;
-
-	/* Never one that a daemon before this one gave out. */
-	prober->last_id = MAX(prober->last_id + 1, clock_ns());
-	run = xcalloc(1, sizeof(*run));
-	*run = (struct run){
-		.id = prober->last_id, .request = request, .polled_at = clock_ms(), .fd = -1
-	};
-	snprintf(run->source, sizeof(run->source), "%s",
-		 prober->config.site->machine ? request.flow.source :
-						fabric->topo->name[flow.plan.source]);
-	run->request.flow.source = run->source;
-	flow_free(&flow);
-	enter(run, PLANNING, PATIENCE_MS);
-	TAILQ_INSERT_TAIL(&prober->runs, run, list);
-	prober->run_count++;
-	return json_pack("{so}", "id", json_sprintf("%llu", run->id));
-}
-
-json_t *runs_result(struct prober *prober, struct args *args, struct error *err)
-{
-	json_t *report;
-	struct run *run;
-	u64 id = 0;
-
-	parse_u64(args_next(args) ?: "", &id);
-	TAILQ_FOREACH(run, &prober->runs, list) {
-		if (run->id != id)
-			continue;
-		run->polled_at = clock_ms();
-		if (run->stage != ENDED)
-			return json_null();
-		report = json_incref(run->report);
-		*err = run->err;
-		run_free(prober, run);
-		return report;
-	}
-	error_set(err, 1, 0, "mcastctl was held up too long, or mcastd restarted; try again");
-	return NULL;
 }
 
 void runs_free(struct prober *prober)

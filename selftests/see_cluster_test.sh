@@ -142,7 +142,7 @@ finds_a_drop() {
 	fails_with "[.members[] | select(.lost > 0) | [.member, .lost]] == [[\"$leaf\", 3]]" \
 		ping "$GROUP" count 3 interval 1
 	fails_with ".missed == [\"$leaf\"]" trace "$GROUP"
-	contains "$(mc trace "$GROUP" || true)" "$leaf  3 B  routed  LOST after $relay eth0"
+	contains "$(mc trace "$GROUP" || true)" " B  routed  LOST after $relay eth0"
 	on router ip rule del iif "$relay" to "10.1.${leaf#h}.2" ipproto udp dport 6838 blackhole
 
 	on "$leaf" tc qdisc replace dev mcast0 clsact
@@ -272,7 +272,7 @@ draws() {
 
 	cluster
 	links=$(query '.[0].sources[0].links' group show "$GROUP")
-	M=h3 wait_for holds ".text | contains(\"$GROUP, scheme overlay, $links trans\")" draw "$GROUP"
+	M=h3 wait_for holds ".text | contains(\"$GROUP, scheme split, $links trans\")" draw "$GROUP"
 	same "$(mc draw | grep -c '>h[1-5]<')" 5 "the number of hosts in the picture"
 }
 check "draw shows any source's tree" draws

@@ -15,8 +15,9 @@ lldp() {
 }
 
 # Two switches, each with two hosts. The first is the router; a fifth host is enrolled last.
+# Any arguments name more cables between them, which carry no IP.
 cables() {
-	local n
+	local n more=
 
 	require lldpd lldpcli
 	network_up
@@ -33,6 +34,11 @@ cables() {
 		link set trunk up
 		route add default via 10.8.0.1
 	EOF
+	for n; do
+		on router ip link add "$n" up type veth peer name "$n" netns "$FABRIC-s2"
+		on s2 ip link set "$n" up
+		more+=,$n
+	done
 	machine_add h1 10.1.1
 	machine_add h2 10.1.2
 	machine_add h3 10.2.3 s2
@@ -41,8 +47,8 @@ cables() {
 	# lldpd gives up root before it uses its socket.
 	mkdir -p "$TMP/lldp"
 	chmod a+x "$TMP"
-	lldp router h1,h2,trunk
-	lldp s2 trunk,h3,h4,h5
+	lldp router "h1,h2,trunk$more"
+	lldp s2 "trunk,h3,h4,h5$more"
 	for n in 1 2 3 4 5; do
 		lldp "h$n" eth0
 	done
@@ -194,6 +200,79 @@ xdp() {
 	wait_for traffic count 5 group 239.4.0.1 from h1 to h2-h5
 }
 check "switches forward by XDP where they can, beside others' programs, and leave nothing" xdp
+
+# The cable by which h1's packets come to s2.
+way() {
+	query '.steps[] | select(.node == "s2").ifname' trace 239.4.0.1 timeout 10000
+}
+
+way_is() {
+	same "$(way)" "$1"
+}
+
+is_routed() {
+	settled 239.4.0.1 h2,h3,h4 '(.scheme | test("split|unicast"))'
+}
+
+# Every daemon's programs and maps, by id.
+loaded() {
+	local n
+
+	for n; do
+		grep -hsE '^(prog|map)_id' "/proc/$(pids_in "$n" mcastd)"/fdinfo/* | sort -u | xargs
+	done
+}
+
+carrier() {
+	local first other before sent
+
+	cables left right
+	switch_add router h1,h2,left,right 10.8.0.1
+	switch_add s2 left,right,h3,h4,h5 10.8.0.2
+	wait_for holds 'length == 6' link show
+	wait_for mc group add 239.4.0.1 source h1 members h2-h4 scheme bloom
+	wait_for settled 239.4.0.1 h2,h3,h4 '.scheme == "bloom" and .copies == 1'
+
+	before=$(loaded h1 h3 router s2)
+	contains "$before" prog_id
+	stream_start group 239.4.0.1 from h1 to h2-h4
+	manual host h5
+	wait_for holds 'length == 7' link show
+	wait_for settled 239.4.0.1 h2,h3,h4 '.scheme == "bloom"'
+	stream_stop
+	same "$(loaded h1 h3 router s2)" "$before" "what is loaded"
+	sent=$(query '.[0].sent_packets' stats group 239.4.0.1)
+	M=h3 holds ".[0].delivered_packets == $sent and $sent > 0" stats group 239.4.0.1
+
+	# Routing stands in while a switch cannot follow a change.
+	stream_start group 239.4.0.1 from h1 to h2-h4
+	kill_in s2 mcastd
+	M=h5 mc host del
+	wait_for is_routed
+	mc group set 239.4.0.1 scheme nested
+	at s2 mcastd
+	wait_for settled 239.4.0.1 h2,h3,h4 '.scheme == "nested"'
+	stream_stop
+
+	# With lldpd stopped, only the carrier can tell.
+	{ pids_in router lldpd && pids_in s2 lldpd; } | xargs kill -STOP
+	first=$(way)
+	other=$([[ $first == left ]] && echo right || echo left)
+	stream_start port 6000 group 239.4.0.1 from h1 to h2 maybe h3,h4
+	on s2 ip link set "$first" down
+	wait_for way_is "$other"
+	traffic group 239.4.0.1 from h1 to h2-h4
+	holds "map(select(.a_ifname == \"$first\").up) == [false]" link show
+	# With neither, ordinary routing takes over.
+	on router ip link set "$other" down
+	wait_for is_routed
+	traffic group 239.4.0.1 from h1 to h2-h4
+	on s2 ip link set "$first" up
+	wait_for settled 239.4.0.1 h2,h3,h4 '.scheme == "nested"'
+	wait_for way_is "$first"
+	stream_stop
+}
+check "a new host disturbs nobody, and a cable that loses its carrier is avoided" carrier
 
 # as_the_unit MACHINE [CAPABILITY]: start its daemon again as systemd would, but without that one.
 as_the_unit() {

@@ -73,8 +73,10 @@ static int change_group(struct cluster *cluster, const struct group_command *com
 	group = read_group(cluster, &command->id, old);
 	was_added = is_added(group);
 	concern(cluster, draft, group);
-	result = group_change(&cluster->view->machines, command, &group, err) ?:
-			 count_groups(cluster, draft, is_added(group) - was_added, err);
+	/* Hosts have the same numbers in both. Routing may be standing in for the switches just now. */
+	result =
+		group_change(&(cluster->cabled ?: cluster->view)->machines, command, &group, err) ?:
+			count_groups(cluster, draft, is_added(group) - was_added, err);
 	/* An old daemon would take its record for a group with no member. */
 	if (!result && group && group->learned && cluster->legacy)
 		result = fail(err, "a learned group can be set once every machine is upgraded");

@@ -9,6 +9,7 @@ MEMBERS=10.9.1.2
 ETCD=https://10.9.1.2:2379
 
 # h1 and h2 are direct, and h3 has mcast0. The namespace `lan` is a neighbour of h1 that is no host.
+# It is a macvlan, whose filter takes a group only a moment after the join, so it needs a warm-up.
 trio() {
 	local n
 
@@ -51,10 +52,10 @@ rules() {
 	traffic warm-up dev eth0 ttl 255 group 224.0.0.18 from h1 to h2 not lan
 	traffic warm-up dev eth0 group ff02::12 from h1 to h2 not lan
 	traffic warm-up dev eth0 group 239.9.9.1 from h1 to h2 not lan
-	traffic dev eth0 group 224.0.0.5 from h1 to lan not h2
+	traffic warm-up dev eth0 group 224.0.0.5 from h1 to lan not h2
 	traffic dev eth0 group 224.0.0.5 from lan to h1 not h2
 	traffic warm-up dev eth0 group ff02::5 from h1 to lan not h2
-	traffic dev eth0 group 239.9.1.1 from h1 to lan not h2
+	traffic warm-up dev eth0 group 239.9.1.1 from h1 to lan not h2
 	traffic warm-up dev eth0 group ff05::9:1 from h1 to lan not h2
 	# h3 carries all that is sent on mcast0, and the others take only what is theirs to carry.
 	mc group add 239.9.1.2 members all
@@ -127,7 +128,7 @@ changed_in_place() {
 	trio
 	mc host set native 239.6.5.0/24
 	wait_for all_up
-	traffic dev eth0 group 239.6.5.1 from h1 to lan not h2
+	traffic warm-up dev eth0 group 239.6.5.1 from h1 to lan not h2
 	traffic warm-up group 239.9.1.3 from h1 to h3 not lan
 	M=h3 mc host set direct on
 	M=h3 wait_for holds '.[2] | .ifname == "eth0" and .state == "up"' host show

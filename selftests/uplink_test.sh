@@ -139,24 +139,27 @@ source_routed() {
 	echo
 }
 
+delivers_beyond() {
+	source_routed "" | on router inject h1 && holds ".hosts[0].delivered > $1" stats
+}
+
+# A frame of VLAN 7 is not for eth0.
 filtering_nic() {
-	local tag count=0
+	local tag count
 
 	UPLINK=macvlan machines
 	enrol_both
 	mc group add 239.7.0.3 source h2 members h1
 	traffic warm-up count 1 group 239.7.0.3 from h2 to h1
 	count=$(query '.hosts[0].delivered' stats)
-	for tag in "" 8100a000; do
+	for tag in 8100a007 "" 8100a000; do
 		source_routed "$tag" | on router inject h1
-		count=$((count + 1))
-		wait_for holds ".hosts[0].delivered == $count" stats
 	done
+	wait_for holds ".hosts[0].delivered == $count + 2" stats
 	on h1 ip maddress del 01:00:5e:7f:53:4d dev eth0
 	logged h1 "mended: eth0 lacked our address"
-	source_routed 8100a007 | on router inject h1
-	source_routed "" | on router inject h1
-	wait_for holds ".hosts[0].delivered == $count + 1" stats
+	holds ".hosts[0].delivered == $count + 2" stats
+	wait_for delivers_beyond $((count + 2))
 }
 check "a NIC that filters takes source-routed frames, with a priority tag too" filtering_nic
 

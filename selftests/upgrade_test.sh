@@ -4,6 +4,8 @@
 
 # shellcheck source=selftests/release_lib.sh
 source "$(dirname "$(realpath "$0")")/release_lib.sh"
+# shellcheck source=selftests/switches_lib.sh
+source "$HERE/switches_lib.sh"
 
 # upgrade MACHINE SIGNAL
 upgrade() {
@@ -154,5 +156,41 @@ cluster() {
 	note "$(jq .sent "$TMP/stream.json") datagrams in each of 10 streams"
 }
 check "a cluster is upgraded one machine at a time, and loses nothing" cluster
+
+all_plans_are() {
+	holds "[.[] | select(.learned | not).sources[] | select(.pending | not).scheme] | join(\" \") ==
+		\"$1\"" group show
+}
+
+# Old sources' headers pass new switches, and the other way round.
+switches() {
+	local scheme n=0 machine flows=() plans="nested nested bloom bloom crt crt table table"
+
+	use_release
+	two_switches
+	for machine in h{1..4}; do
+		M=$machine mc host add dev eth0 name "$machine" etcd "$ETCD"
+	done
+	M=router mc host add ports h1,h2,trunk address 10.8.0.1 name router etcd "$ETCD" \
+		lldp-socket "$TMP/lldp/router"
+	M=s2 mc host add ports trunk,h3,h4,h5 address 10.8.0.2 name s2 etcd "$ETCD" lldp-socket "$TMP/lldp/s2"
+	wait_for holds 'length == 5' link show
+	for scheme in nested bloom crt table; do
+		mc group add "239.1.0.$((++n))" source h1,h4 members all scheme "$scheme"
+		flows+=(group "239.1.0.$n" from h1 to h2-h4 group "239.1.0.$n" from h4 to h1-h3)
+	done
+	wait_for all_plans_are "$plans"
+	stream_start "${flows[@]}"
+	for machine in s2 h1 h3 router h2 h4; do
+		upgrade "$machine" KILL
+		# Until the old leader has given up on the first two, and a retired entry would have gone.
+		[[ $machine != h1 ]] || sleep 4.5
+	done
+	wait_for old_keys_are_gone
+	wait_for all_plans_are "$plans"
+	traffic port 6000 "${flows[@]}"
+	stream_stop
+}
+check "so is one with switches" switches
 
 run_checks

@@ -293,10 +293,12 @@ static void start_again(struct cluster *cluster, struct error *outcome)
 			  name, err.text);
 }
 
-static int start_parts(struct cluster *cluster, struct error *err)
+int cluster_open(struct cluster *cluster, struct api *api, struct error *err)
 {
-	struct api *api = cluster->daemon.api;
-
+	cluster->daemon.api = api;
+	cluster->leader = NO_NODE;
+	if (machine_config_load(api->fabric, &cluster->config, err))
+		return -1;
 	cluster->wake = (struct watch){ eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), woken };
 	cluster->tick.ready = tick;
 	follow_start(cluster);
@@ -316,12 +318,9 @@ int cluster_start(struct cluster *cluster, struct api *api, struct error *outcom
 {
 	bool first = access(state_path(api->fabric, ENROLLED_FILE).text, F_OK);
 
-	cluster->daemon.api = api;
 	cluster->enrolling = first;
 	cluster->inherits = !first;
-	cluster->leader = NO_NODE;
-	if (machine_config_load(api->fabric, &cluster->config, outcome) ||
-	    start_parts(cluster, outcome) || (first && start_first(cluster, outcome)) ||
+	if (cluster_open(cluster, api, outcome) || (first && start_first(cluster, outcome)) ||
 	    jobs_serve(cluster, outcome))
 		return -1;
 	error_set(outcome, 0, 0, "%s runs in fabric %s with inserter %s and store %s",

@@ -56,6 +56,7 @@ struct cluster {
 	struct backlog *backlog;
 	struct publisher *publisher;
 	struct heart *heart;
+	struct seat *seat; /* one for each machine; see liveness.c */
 	struct joins *joins;
 	struct trees *trees;
 	struct lldp *lldp;
@@ -70,6 +71,8 @@ struct cluster {
 
 /* Returns once it serves. A status of 0 in @outcome comes with what the user is to be told. */
 int cluster_start(struct cluster *cluster, struct api *api, struct error *outcome);
+/* Its first part, which waits for nothing. An enrolled machine then goes to work by itself. */
+int cluster_open(struct cluster *cluster, struct api *api, struct error *err);
 
 /* cluster.c */
 
@@ -164,6 +167,8 @@ u32 trees_held(const struct cluster *cluster);
 /* liveness.c */
 
 const char *liveness_name(enum liveness liveness);
+/* After a change of machines, and before the next update. */
+void liveness_seat(struct cluster *cluster);
 void liveness_update(struct cluster *cluster);
 /* About once a second. */
 void liveness_expire(struct cluster *cluster);

@@ -6,10 +6,16 @@
 
 #define TICK_MS 100
 #define LEASE_S 4
-#define RENEW_MS 1000
-#define RENEW_TIMEOUT_MS 1000
+#define LEASE_S_MAX 3600
+#define RENEWALS 4 /* in the time of a lease */
+#define SMALL_CLUSTER 128
 /* Long enough to ride out the loss of a member, and the election of etcd's own leader. */
 #define PATIENCE_MS 3000
+
+u32 etcd_stretch(const struct etcd *etcd, u32 time)
+{
+	return (u64)time * MAX(etcd->kv.machines, SMALL_CLUSTER) / SMALL_CLUSTER;
+}
 
 json_t *etcd_key(const struct etcd *etcd, const char *key)
 {
@@ -46,12 +52,13 @@ void etcd_finish_commits(struct etcd *etcd)
 {
 	struct commit *commit = TAILQ_FIRST(&etcd->unseen), *next;
 	struct error late = { 1, "etcd's watch has stalled" };
+	u32 patience = etcd_stretch(etcd, ETCD_TIMEOUT_MS);
 
 	for (; commit; commit = next) {
 		bool seen = commit->revision <= etcd->kv.revision;
 
 		next = TAILQ_NEXT(commit, queue);
-		if (!seen && clock_ms() < commit->deadline)
+		if (!seen && clock_ms() < MAX(commit->stored_at, etcd->moved_at) + patience)
 			continue;
 		TAILQ_REMOVE(&etcd->unseen, commit, queue);
 		finish(commit, seen ? KV_DONE : KV_UNKNOWN, &late);
@@ -84,7 +91,7 @@ static void committed(void *data, json_t *reply, const struct error *err)
 	}
 	if (wrote(reply))
 		commit->revision = etcd_field(json_object_get(reply, "header"), "revision");
-	commit->deadline = clock_ms() + ETCD_TIMEOUT_MS;
+	commit->stored_at = clock_ms();
 	TAILQ_INSERT_TAIL(&etcd->unseen, commit, queue);
 	etcd_finish_commits(etcd);
 }
@@ -116,7 +123,7 @@ static void commit(struct kv *kv, struct kv_txn *txn, kv_done_t done, void *data
 	http_post(etcd->http,
 		  &(struct http_request){ "/v3/kv/txn",
 					  json_pack("{so so}", "compare", guards, "success", ops),
-					  ETCD_TIMEOUT_MS, .done = committed,
+					  etcd_stretch(etcd, ETCD_TIMEOUT_MS), .done = committed,
 					  .data = xmemdup(&commit, sizeof(commit)) });
 }
 
@@ -130,7 +137,8 @@ static void renewed(void *data, json_t *reply, const struct error *err)
 		return;
 	if (etcd_field(reply, "TTL")) {
 		etcd->kv.lease = etcd_field(reply, "ID");
-		etcd->renew_at = clock_ms() + RENEW_MS;
+		etcd->renewed_at = etcd->asked_at;
+		etcd->renew_ms = MIN(etcd_field(reply, "TTL"), LEASE_S_MAX) * 1000 / RENEWALS;
 		return;
 	}
 	log_line("the lease has ended; taking a new one");
@@ -140,17 +148,22 @@ static void renewed(void *data, json_t *reply, const struct error *err)
 		etcd_reread(etcd);
 }
 
-static void renew(struct etcd *etcd)
+void etcd_renew(struct etcd *etcd)
 {
 	u64 lease = etcd->kv.lease;
+	struct http_request request = { lease ? "/v3/lease/keepalive" : "/v3/lease/grant",
+					.done = renewed, .data = etcd };
 
-	etcd->renewing =
-		http_post(etcd->http,
-			  &(struct http_request){ lease ? "/v3/lease/keepalive" : "/v3/lease/grant",
-						  json_pack("{so}", lease ? "ID" : "TTL",
-							    etcd_number(lease ?: LEASE_S)),
-						  lease ? RENEW_TIMEOUT_MS : ETCD_TIMEOUT_MS,
-						  .done = renewed, .data = etcd });
+	/* The first waits for the count of machines, unless it is to find the store again. */
+	if (etcd->renewing || (lease && clock_ms() < etcd->renewed_at + etcd->renew_ms) ||
+	    !(etcd->kv.revision || etcd->kv.trouble.status))
+		return;
+	etcd->asked_at = clock_ms();
+	request.body = json_pack("{so}", lease ? "ID" : "TTL",
+				 etcd_number(lease ?: etcd_stretch(etcd, LEASE_S)));
+	/* A lease that was taken when the cluster was smaller cannot wait as long. */
+	request.timeout_ms = lease ? etcd->renew_ms : etcd_stretch(etcd, ETCD_TIMEOUT_MS);
+	etcd->renewing = http_post(etcd->http, &request);
 }
 
 static void tick(struct watch *watch)
@@ -158,8 +171,8 @@ static void tick(struct watch *watch)
 	struct etcd *etcd = container_of(watch, struct etcd, tick);
 
 	loop_timer_seen(watch);
-	if (!etcd->renewing && clock_ms() >= etcd->renew_at)
-		renew(etcd);
+	http_expire(etcd->http);
+	etcd_renew(etcd);
 	if (!etcd->kv.trouble.status)
 		etcd_follow(etcd);
 	etcd_finish_commits(etcd);
@@ -182,7 +195,6 @@ struct kv *kv_open_etcd(struct loop *loop, const struct etcd_config *config, con
 		free(etcd);
 		return NULL;
 	}
-	renew(etcd);
 	etcd_follow(etcd);
 	return &etcd->kv;
 }

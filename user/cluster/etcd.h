@@ -16,7 +16,7 @@ struct commit {
 	kv_done_t done;
 	void *data;
 	u64 revision;
-	u64 deadline;
+	u64 stored_at;
 	TAILQ_ENTRY(commit) queue;
 };
 
@@ -28,13 +28,16 @@ struct etcd {
 
 	struct http_call *reading; /* a page or the watch */
 	bool stale;		   /* no watch can bring the mirror up to date */
+	u64 unsettled;		   /* the last revision, if the reader has yet to be told of it */
+	u64 moved_at; /* when the watch last brought one: one that lags has not stalled */
 	u64 page_revision;
 	u32 page_halvings;
 	size_t paged;
 	struct kv_item *page_item;
 
 	struct http_call *renewing;
-	u64 renew_at;
+	u64 asked_at, renewed_at; /* when the last request was sent, and the last that succeeded */
+	u32 renew_ms;
 	u64 heard_at;
 	TAILQ_HEAD(, commit) unseen;
 };
@@ -44,6 +47,14 @@ void etcd_follow(struct etcd *etcd);
 /* Give up the watch, and read everything again. */
 void etcd_reread(struct etcd *etcd);
 
+/* Take a lease or renew it, if that is due. */
+void etcd_renew(struct etcd *etcd);
+
+/*
+ * A lease's time, or a timeout, for a cluster of this size. Each write is sent to every machine, so
+ * answers take longer among many, and renewals alone would keep etcd busy.
+ */
+u32 etcd_stretch(const struct etcd *etcd, u32 time);
 json_t *etcd_key(const struct etcd *etcd, const char *key);
 /* Note how a call went: @err is NULL if well. */
 void etcd_heard(struct etcd *etcd, const struct error *err);

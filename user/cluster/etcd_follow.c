@@ -75,6 +75,7 @@ static void take_page(void *data, json_t *reply, const struct error *err)
 		etcd->stale = false;
 		kv_settle(&etcd->kv, revision);
 		etcd_finish_commits(etcd);
+		etcd_renew(etcd);
 	}
 	etcd_follow(etcd);
 }
@@ -96,7 +97,6 @@ static struct http_call *ask_page(struct etcd *etcd)
 static void take_events(void *data, json_t *message)
 {
 	struct etcd *etcd = data;
-	u64 revision = 0;
 	json_t *event;
 	size_t i;
 
@@ -116,11 +116,22 @@ static void take_events(void *data, json_t *message)
 		struct kv_item item =
 			read_item(etcd, json_object_get(event, "kv"), strcmp(type, "DELETE") == 0);
 
-		revision = item.modified;
+		etcd->unsettled = item.modified;
 		kv_mirror(&etcd->kv, item);
 	}
+}
+
+/* Once for all the revisions that have come, so that a daemon that lags catches up. */
+static void settle(void *data)
+{
+	struct etcd *etcd = data;
+	u64 revision = etcd->unsettled;
+
 	if (!revision)
 		return;
+	etcd->unsettled = 0;
+	if (revision > etcd->kv.revision)
+		etcd->moved_at = clock_ms();
 	kv_settle(&etcd->kv, revision);
 	etcd_finish_commits(etcd);
 }
@@ -149,7 +160,7 @@ static struct http_call *watch(struct etcd *etcd)
 	return http_post(etcd->http,
 			 &(struct http_request){ "/v3/watch",
 						 json_pack("{so}", "create_request", range), 0,
-						 take_events, watch_ended, etcd });
+						 take_events, watch_ended, etcd, settle });
 }
 
 void etcd_follow(struct etcd *etcd)

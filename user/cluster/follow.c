@@ -281,8 +281,11 @@ void follow_store(struct cluster *cluster)
 	if (cluster->backlog->generation)
 		follow_generation(cluster);
 	follow_roster(cluster, &found);
-	if (found.machines)
+	if (found.machines) {
 		upgrade_update(cluster);
+		liveness_seat(cluster);
+		cluster->kv->machines = cluster->roster.count;
+	}
 	if (found.liveness)
 		liveness_update(cluster);
 	if (!first || begin(cluster))

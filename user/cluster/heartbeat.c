@@ -25,6 +25,7 @@
 #define SILENCE_MS 400
 #define FIRST_SILENCE_MS 1000 /* a machine may not know of its new watcher yet */
 #define STALL_MS 3000	      /* for which the loop may be busy and still count as alive */
+#define CHECK_MS 1000
 #define TURN_PACKETS 256
 #define BUFFER_BYTES (CLUSTER_MACHINES_MAX * 1024) /* an answer from every machine at once */
 
@@ -53,6 +54,8 @@ struct heart {
 	char token[TOKEN_SIZE + 1];
 	u32 count;
 	struct watched watched[HEARTBEAT_WATCHERS];
+	u32 told;     /* a bit for each of those that the store was last told is silent */
+	u64 check_at; /* that the store still has that, on this lease */
 
 	/* Beats go out from a thread, as a large change holds the loop up for longer than a silence. */
 	pthread_mutex_t lock;
@@ -212,7 +215,30 @@ void heartbeat_assign(struct cluster *cluster, const struct machine *const *watc
 	}
 	memcpy(heart->watched, new, sizeof(new));
 	heart->count = count;
+	heart->check_at = 0;
 	pthread_mutex_unlock(&heart->lock);
+}
+
+static u32 find_silent(const struct heart *heart, u64 now)
+{
+	u32 silent = 0;
+
+	for (u32 i = 0; i < heart->count; i++)
+		silent |= (now > heart->watched[i].deadline) << i;
+	return silent;
+}
+
+static void tell_store(struct heart *heart, u32 silent)
+{
+	json_t *names = json_array();
+
+	for (u32 i = 0; i < heart->count; i++) {
+		if (silent & 1 << i)
+			json_array_append_new(names, json_string(heart->watched[i].name));
+	}
+	heart->told = silent;
+	publish(heart->cluster, key_format("alive/%s", heart->cluster->config.name).text,
+		json_pack("{ss so}", "token", heart->token, "silent", names), true);
 }
 
 /* A host is heard only while it forwards. A switch must be, before it has any cabling. */
@@ -220,7 +246,7 @@ void heartbeat_step(struct cluster *cluster)
 {
 	struct heart *heart = cluster->heart;
 	u64 now = clock_ms();
-	json_t *silent;
+	u32 silent;
 
 	if (!cluster_self(cluster) || (cluster->phase != PHASE_FORWARDING &&
 				       !(cluster->phase == PHASE_FILLING && cluster->config.ports)))
@@ -231,12 +257,11 @@ void heartbeat_step(struct cluster *cluster)
 	heart->beat_until = now + STALL_MS;
 	pthread_mutex_unlock(&heart->lock);
 	/* What came while this daemon was busy is no silence. */
-	receive(&heart->socket);
-	silent = json_array();
-	for_each_item(watched, heart->watched, heart->count) {
-		if (now > watched->deadline)
-			json_array_append_new(silent, json_string(watched->name));
-	}
-	publish(cluster, key_format("alive/%s", cluster->config.name).text,
-		json_pack("{ss so}", "token", heart->token, "silent", silent), true);
+	if (find_silent(heart, now))
+		receive(&heart->socket);
+	silent = find_silent(heart, now);
+	if (silent == heart->told && now < heart->check_at)
+		return;
+	heart->check_at = now + CHECK_MS;
+	tell_store(heart, silent);
 }

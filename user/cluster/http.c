@@ -13,6 +13,8 @@
 #define CONNECT_TIMEOUT_MS 1000L
 #define REPLY_BYTES_MAX (256U << 20)
 #define EVENTS_MAX 16
+#define TURN_READS 64
+#define TIMEOUTS_MAX 10 /* that a call may take, of a member that is busy and not silent */
 
 struct http_call {
 	struct http *http;
@@ -22,8 +24,10 @@ struct http_call {
 	u32 turn;  /* the client's, when it was sent */
 	u32 tries; /* members that could not be connected to */
 	bool cancelled;
+	u64 sent_at;
 	char *reply;
 	size_t size;
+	size_t searched; /* of a stream: these bytes have no end of a line */
 	char reason[CURL_ERROR_SIZE];
 };
 
@@ -31,8 +35,10 @@ struct http {
 	struct etcd_config config;
 	u32 members;
 	char **url;
-	u32 turn; /* modulo members, the one in use */
+	u32 turn;     /* modulo members, the one in use */
+	u64 heard_at; /* when that last sent anything */
 	CURLM *multi;
+	CURLSH *sessions; /* of TLS, which spare etcd most of a handshake */
 	struct curl_slist *headers;
 	struct watch sockets; /* an epoll of libcurl's own */
 	struct watch timer;
@@ -102,6 +108,8 @@ static size_t receive(char *bytes, size_t one UNUSED, size_t size, void *data)
 	call->reply = xreallocarray(call->reply, call->size + size + 1, 1);
 	memcpy(call->reply + call->size, bytes, size);
 	call->size += size;
+	if (call->turn == call->http->turn)
+		call->http->heard_at = clock_ms();
 	return size;
 }
 
@@ -111,7 +119,8 @@ static void send_call(struct http_call *call)
 	char *url = xasprintf("%s%s", http->url[http->turn % http->members], call->request.path);
 
 	call->turn = http->turn;
-	call->size = 0;
+	call->size = call->searched = 0;
+	call->sent_at = clock_ms();
 	curl_easy_setopt(call->curl, CURLOPT_URL, url);
 	curl_multi_add_handle(http->multi, call->curl);
 	free(url);
@@ -132,8 +141,10 @@ struct http_call *http_post(struct http *http, const struct http_request *reques
 	curl_easy_setopt(curl, CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1);
 	curl_easy_setopt(curl, CURLOPT_PROXY, "");
 	curl_easy_setopt(curl, CURLOPT_NOSIGNAL, 1L);
-	curl_easy_setopt(curl, CURLOPT_CONNECTTIMEOUT_MS, CONNECT_TIMEOUT_MS);
-	curl_easy_setopt(curl, CURLOPT_TIMEOUT_MS, (long)request->timeout_ms);
+	curl_easy_setopt(curl, CURLOPT_SHARE, http->sessions);
+	curl_easy_setopt(curl, CURLOPT_CONNECTTIMEOUT_MS,
+			 CONNECT_TIMEOUT_MS * (http->members > 1 ? 1 : TIMEOUTS_MAX));
+	curl_easy_setopt(curl, CURLOPT_TIMEOUT_MS, (long)request->timeout_ms * TIMEOUTS_MAX);
 	curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, receive);
 	curl_easy_setopt(curl, CURLOPT_WRITEDATA, call);
 	curl_easy_setopt(curl, CURLOPT_ERRORBUFFER, call->reason);
@@ -180,14 +191,16 @@ static const char *error_of(const json_t *reply)
 
 static void read_stream(struct http_call *call)
 {
+	size_t used = 0;
 	const char *end;
 
-	while (!call->cancelled && call->size && (end = memchr(call->reply, '\n', call->size))) {
-		size_t used = end + 1 - call->reply;
-		json_t *message = json_loadb(call->reply, used, 0, NULL);
+	while (!call->cancelled && call->searched < call->size &&
+	       (end = memchr(call->reply + call->searched, '\n', call->size - call->searched))) {
+		json_t *message;
 
-		call->size -= used;
-		memmove(call->reply, end + 1, call->size);
+		call->searched = end + 1 - call->reply;
+		message = json_loadb(call->reply + used, call->searched - used, 0, NULL);
+		used = call->searched;
 		if (json_object_get(message, "result"))
 			call->request.message(call->request.data,
 					      json_object_get(message, "result"));
@@ -195,6 +208,11 @@ static void read_stream(struct http_call *call)
 			fail_call(call, error_of(message) ?: "its answer is not etcd's");
 		json_decref(message);
 	}
+	call->searched = call->size -= used;
+	if (!used)
+		return;
+	memmove(call->reply, call->reply + used, call->size);
+	call->request.pause(call->request.data);
 }
 
 /* A request that never left may safely go to another member. */
@@ -253,13 +271,12 @@ static void sweep(struct http *http)
 	}
 }
 
-static void progress(struct http *http, curl_socket_t fd)
+static void progress(struct http *http)
 {
 	struct http_call *call;
 	const CURLMsg *message;
 	int count;
 
-	curl_multi_socket_action(http->multi, fd, 0, &count);
 	for (call = LIST_FIRST(&http->calls); call; call = LIST_NEXT(call, all)) {
 		if (call->request.message)
 			read_stream(call);
@@ -272,23 +289,64 @@ static void progress(struct http *http, curl_socket_t fd)
 	sweep(http);
 }
 
-static void sockets_ready(struct watch *watch)
+/* libcurl reads one record of TLS at a time. All that wait are best acted on together. */
+static void read_sockets(struct http *http)
 {
 	struct epoll_event event[EVENTS_MAX];
-	int count = epoll_wait(watch->fd, event, EVENTS_MAX, 0);
+	int count = 1, running;
 
-	for (int i = 0; i < count; i++)
-		progress(container_of(watch, struct http, sockets), event[i].data.fd);
+	for (int turn = 0; count > 0 && turn < TURN_READS; turn++) {
+		count = epoll_wait(http->sockets.fd, event, EVENTS_MAX, 0);
+		for (int i = 0; i < count; i++)
+			curl_multi_socket_action(http->multi, event[i].data.fd, 0, &running);
+	}
+}
+
+static void sockets_ready(struct watch *watch)
+{
+	struct http *http = container_of(watch, struct http, sockets);
+
+	read_sockets(http);
+	progress(http);
 }
 
 /* Answers that came while the daemon was busy are read first: they are no timeouts. */
 static void timer_ready(struct watch *watch)
 {
 	struct http *http = container_of(watch, struct http, timer);
+	int running;
 
 	loop_timer_seen(watch);
+	read_sockets(http);
+	curl_multi_socket_action(http->multi, CURL_SOCKET_TIMEOUT, 0, &running);
+	progress(http);
+}
+
+/* New connections would only add to the load of a member that is slow. */
+static struct http_call *find_overdue(const struct http *http)
+{
+	struct http_call *call;
+
+	for (call = LIST_FIRST(&http->calls); call; call = LIST_NEXT(call, all)) {
+		u64 since = MAX(call->sent_at, call->turn == http->turn ? http->heard_at : 0);
+
+		if (!call->cancelled && call->request.timeout_ms &&
+		    clock_ms() > since + call->request.timeout_ms)
+			break;
+	}
+	return call;
+}
+
+void http_expire(struct http *http)
+{
+	struct http_call *call;
+
+	if (!find_overdue(http))
+		return;
 	sockets_ready(&http->sockets);
-	progress(http, CURL_SOCKET_TIMEOUT);
+	while ((call = find_overdue(http)))
+		fail_call(call, "it does not answer");
+	sweep(http);
 }
 
 static void read_urls(struct http *http)
@@ -325,8 +383,10 @@ struct http *http_new(struct loop *loop, const struct etcd_config *config, struc
 	}
 	read_urls(http);
 	http->multi = curl_multi_init();
-	if (!http->multi)
+	http->sessions = curl_share_init();
+	if (!http->multi || !http->sessions)
 		out_of_memory();
+	curl_share_setopt(http->sessions, CURLSHOPT_SHARE, CURL_LOCK_DATA_SSL_SESSION);
 	curl_multi_setopt(http->multi, CURLMOPT_SOCKETFUNCTION, watch_socket);
 	curl_multi_setopt(http->multi, CURLMOPT_SOCKETDATA, http);
 	curl_multi_setopt(http->multi, CURLMOPT_TIMERFUNCTION, set_timer);

@@ -63,6 +63,7 @@ struct kv {
 	void *items;
 	u64 revision;	      /* of the mirror; 0 until it is first read */
 	u64 lease;	      /* this daemon's, or 0 */
+	u32 machines;	      /* that share the store, as the reader has counted them */
 	struct error trouble; /* its status is 0 while the store is in reach */
 };
 

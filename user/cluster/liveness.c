@@ -43,18 +43,25 @@ static int compare_seats(const void *first, const void *second)
 	return compare_u64(&a->hash, &b->hash) ?: strcmp(a->machine->name, b->machine->name);
 }
 
-static struct ring make_ring(const struct roster *roster)
+void liveness_seat(struct cluster *cluster)
 {
-	struct ring ring = { .seat = xcalloc(roster->count, sizeof(*ring.seat)) };
+	const struct roster *roster = &cluster->roster;
 
-	for (u32 i = 0; i < roster->count; i++) {
-		struct machine *machine = roster->machine[i];
+	cluster->seat = xreallocarray(cluster->seat, roster->count, sizeof(*cluster->seat));
+	for (u32 i = 0; i < roster->count; i++)
+		cluster->seat[i] =
+			(struct seat){ hash_name(roster->machine[i]->name), roster->machine[i] };
+	qsort(cluster->seat, roster->count, sizeof(*cluster->seat), compare_seats);
+}
 
-		if (machine->leased)
-			ring.seat[ring.count++] =
-				(struct seat){ hash_name(machine->name), machine };
+static struct ring make_ring(const struct cluster *cluster)
+{
+	struct ring ring = { .seat = xcalloc(cluster->roster.count, sizeof(*ring.seat)) };
+
+	for_each_item(seat, cluster->seat, cluster->roster.count) {
+		if (seat->machine->leased)
+			ring.seat[ring.count++] = *seat;
 	}
-	qsort(ring.seat, ring.count, sizeof(*ring.seat), compare_seats);
 	ring.watchers = ring.count ? MIN(ring.count - 1, HEARTBEAT_WATCHERS) : 0;
 	return ring;
 }
@@ -135,7 +142,7 @@ static void choose_leader(struct cluster *cluster)
 
 void liveness_update(struct cluster *cluster)
 {
-	struct ring ring = make_ring(&cluster->roster);
+	struct ring ring = make_ring(cluster);
 
 	for (u32 at = 0; at < ring.count; at++)
 		note(cluster, ring.seat[at].machine, judge(&ring, at));

@@ -25,13 +25,23 @@ static u32 position(const struct roster *roster, const char *name)
 	return low;
 }
 
+/* FNV-1a. Names that differ only in letter case share a bucket. */
+static u32 bucket_of(const char *name)
+{
+	u32 hash = 2166136261U;
+
+	while (*name)
+		hash = (hash ^ (u8)(*name++ | 0x20)) * 16777619U;
+	return (hash ^ hash >> 16) % ROSTER_BUCKETS;
+}
+
 struct machine *roster_find(const struct roster *roster, const char *name)
 {
-	u32 at = position(roster, name);
+	struct machine *machine = roster->by_name[bucket_of(name)];
 
-	return at < roster->count && strcmp(roster->machine[at]->name, name) == 0 ?
-		       roster->machine[at] :
-		       NULL;
+	while (machine && strcmp(machine->name, name) != 0)
+		machine = machine->next;
+	return machine;
 }
 
 struct machine *roster_find_in(const struct roster *roster, const char *key, const char **rest)
@@ -140,17 +150,17 @@ static void machine_free(struct machine *machine)
 /* A topology does not tell names apart by letter case. */
 static bool clashes(const struct roster *roster, const struct machine *machine)
 {
-	for (u32 i = 0; i < roster->count; i++) {
-		if (roster->machine[i] != machine &&
-		    strcasecmp(roster->machine[i]->name, machine->name) == 0)
-			return true;
-	}
-	return false;
+	const struct machine *other = roster->by_name[bucket_of(machine->name)];
+
+	while (other && (other == machine || strcasecmp(other->name, machine->name) != 0))
+		other = other->next;
+	return other;
 }
 
 struct machine *roster_update(struct roster *roster, const char *name, const json_t *record)
 {
 	struct machine *machine = roster_find(roster, name);
+	struct machine **link = &roster->by_name[bucket_of(name)];
 	u32 at = position(roster, name);
 
 	if (!machine) {
@@ -163,12 +173,17 @@ struct machine *roster_update(struct roster *roster, const char *name, const jso
 		memmove(roster->machine + at + 1, roster->machine + at,
 			(roster->count++ - at) * sizeof(struct machine *));
 		roster->machine[at] = machine;
+		machine->next = *link;
+		*link = machine;
 	}
 	if (machine->id != NO_NODE)
 		roster->by_id[machine->id] = NULL;
 	if (!record || !machine_decode(machine, record) || clashes(roster, machine)) {
 		memmove(roster->machine + at, roster->machine + at + 1,
 			(--roster->count - at) * sizeof(struct machine *));
+		while (*link != machine)
+			link = &(*link)->next;
+		*link = machine->next;
 		machine_free(machine);
 		return NULL;
 	}

@@ -13,6 +13,7 @@
 #define CLUSTER_PROTOCOL 2
 #define HEARTBEAT_WATCHERS 3
 #define TOKEN_SIZE 16
+#define ROSTER_BUCKETS 1024
 
 enum liveness {
 	ABSENT, /* it holds no lease */
@@ -31,8 +32,9 @@ struct machine_port {
 };
 
 struct machine {
-	char *name; /* first: it is the key */
-	u32 id;	    /* on the wire; NO_NODE until a daemon of this protocol has given it one */
+	char *name;	      /* first: it is the key */
+	struct machine *next; /* in its bucket */
+	u32 id; /* on the wire; NO_NODE until a daemon of this protocol has given it one */
 	bool is_host, upgraded, relays, direct, leaving;
 	struct in_addr address;
 	char *zone, *rack; /* or NULL */
@@ -59,6 +61,7 @@ struct roster {
 	u32 count;
 	struct machine **machine; /* in order of name, with numbers by their value */
 	struct machine *by_id[SRM_MACHINE_IDS];
+	struct machine *by_name[ROSTER_BUCKETS];
 };
 
 struct machine *roster_find(const struct roster *roster, const char *name);

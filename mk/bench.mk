@@ -7,6 +7,10 @@ bench: all
 bench-cluster: selftests
 	SRMCAST_BUILD=$(abspath $(BUILD)) selftests/bench/cluster.sh $(MACHINES)
 
+.PHONY: bench-swarm
+bench-swarm: selftests
+	SRMCAST_BUILD=$(abspath $(BUILD)) selftests/bench/swarm.sh $(MACHINES)
+
 # The program that `mcastctl bench` times decisions with.
 SKELETONS += $(BUILD)/bpf/timing.skel.h
 $(BUILD)/user/dataplane/timing.o: $(BUILD)/bpf/timing.skel.h

@@ -5,8 +5,10 @@ C_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard selftests/*_test.c))
 TOOL_NAMES := $(basename $(notdir $(wildcard selftests/tools/*)))
 TOOLS := $(addprefix $(BUILD)/selftests/tools/,$(TOOL_NAMES))
 
+SWARM := $(BUILD)/selftests/tools/swarm
+
 .PHONY: selftests
-selftests: all $(C_TESTS) $(TOOLS)
+selftests: all $(C_TESTS) $(TOOLS) $(SWARM)
 
 $(BUILD)/selftests/libsupport.a: $(call objects,$(wildcard selftests/support/*.c) selftests/unit/unit.c)
 	@mkdir -p $(@D)
@@ -17,6 +19,11 @@ $(call objects,selftests/support/testbed.c): | $(SKELETONS)
 
 $(C_TESTS): %: %.o $(BUILD)/selftests/libsupport.a $(BUILD)/libsrmcast.a
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LDLIBS) -lcmocka
+
+# Simulated machines: the product's daemon, but for the functions that fakes.c defines first.
+$(SWARM): $(call objects,$(wildcard selftests/swarm/*.c)) $(BUILD)/libsrmcast.a
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(LDFLAGS) -Wl,--allow-multiple-definition -o $@ $^ $(LDLIBS)
 
 # Tools need the C library alone, so that they also build in a kernel tree.
 .SECONDEXPANSION:

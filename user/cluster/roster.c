@@ -166,7 +166,7 @@ struct machine *roster_update(struct roster *roster, const char *name, const jso
 	if (!machine) {
 		if (!record || !topo_name_is_valid(name) || *name == '_')
 			return NULL;
-		machine = xmemdup(&(struct machine){ xasprintf("%s", name), NO_NODE },
+		machine = xmemdup(&(struct machine){ xasprintf("%s", name), .id = NO_NODE },
 				  sizeof(*machine));
 		roster->machine =
 			xreallocarray(roster->machine, roster->count + 1, sizeof(struct machine *));

@@ -31,6 +31,7 @@ static __always_inline bool report_within(struct __sk_buff *skb, struct srm_hook
 	if (!miss)
 		return false;
 	*miss = *head;
+	miss->time_ns = now;
 	/* Kept apart: Linux 6.1 cannot follow the one test that the compiler makes of both. */
 	srm_opaque(length);
 	if (length > units * MISS_UNIT)

@@ -35,6 +35,7 @@ static int srm_notify_fill(struct sk_buff *msg, const struct srm_key *key,
 	if (!header || nla_put_u32(msg, SRMCAST_A_IFINDEX, skb->dev->ifindex) ||
 	    srm_put_group(msg, key) ||
 	    nla_put_u32(msg, SRMCAST_A_PRIORITY, srm_untag(skb->priority)) ||
+	    nla_put_u64_64bit(msg, SRMCAST_A_TIME, ktime_get_ns(), SRMCAST_A_PAD) ||
 	    (gated && nla_put_flag(msg, SRMCAST_A_GATED)))
 		return -EMSGSIZE;
 	packet = nla_reserve(msg, SRMCAST_A_PACKET, skb->len);
@@ -51,7 +52,8 @@ static int srm_notify_send(const struct srm_key *key, const struct sk_buff *skb,
 
 	if (nla_attr_size(skb->len) > U16_MAX)
 		return -EMSGSIZE;
-	msg = genlmsg_new(2 * nla_total_size(sizeof(u32)) + nla_total_size(0) + srm_group_size() +
+	msg = genlmsg_new(2 * nla_total_size(sizeof(u32)) + nla_total_size(0) +
+				  nla_total_size_64bit(sizeof(u64)) + srm_group_size() +
 				  nla_total_size(skb->len),
 			  GFP_ATOMIC | __GFP_NOWARN);
 	if (!msg)

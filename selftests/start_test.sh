@@ -31,6 +31,22 @@ leaves_the_daemon() {
 	holds ".hosts[0].membership.held == $held" stats
 }
 
+# What took 400 ms to send takes about half that to catch up. A busy machine only makes it longer.
+catches_up_gently() {
+	local pid sender began
+
+	members_joined 239.3.6.1
+	pid=$(daemon_pid)
+	kill -STOP "$pid"
+	start 239.3.6.1 count 2000 rate 5000 &
+	sender=$!
+	sleep 0.6
+	began=${EPOCHREALTIME/./}
+	kill -CONT "$pid"
+	wait "$sender"
+	((${EPOCHREALTIME/./} - began > 150000)) || fail "the held packets came in one burst"
+}
+
 starts_again() {
 	lab_up leaf-spine spines 1 leaves 2 hosts 2 sender-timeout 1
 	members_joined 239.3.3.1
@@ -42,6 +58,7 @@ starts_again() {
 guest_check "a new sender's stream arrives whole and in order" in_a_lab starts_in_order
 guest_check "so do bursts, trains and fragments" in_a_lab bursts_in_order
 check "and a stream that waits for a busy daemon" in_a_lab starts_after_a_wait
+check "held packets go at twice the sender's pace, which a usual socket can take" in_a_lab catches_up_gently
 check "once the daemon has caught up, no packet goes through it" in_a_lab leaves_the_daemon
 check "a stream starts in order again after its sender has expired" starts_again
 run_checks

@@ -202,6 +202,8 @@ struct srm_miss {
 	__u16 gso_size;
 	__u16 planned;
 	__u32 priority;
+	__u32 pad;
+	__u64 time_ns;
 	__u8 frame[];
 };
 

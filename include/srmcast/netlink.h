@@ -45,7 +45,7 @@
  *
  * Notifications, to the multicast group SRMCAST_MCGRP_NO_PLAN. Joining it needs CAP_NET_ADMIN.
  *
- *   NO_PLAN     IFINDEX GROUP PRIORITY [GATED] PACKET
+ *   NO_PLAN     IFINDEX GROUP PRIORITY TIME [GATED] PACKET
  *               A packet was dropped because its group has no plan. PACKET is the whole Ethernet
  *               frame with its checksums finished, one message for each segment of a GSO packet,
  *               so a listener can set a plan and then send it again through IFINDEX. With GATED
@@ -53,7 +53,7 @@
  *   SETTLE      GROUP PACKETS
  *               A request: this many of the group's reported packets were dropped, or sent again
  *               with SRM_PRIORITY_RESENT. A module without this command has no GATED,
- *               OVERSIZE or PRIORITY, and knows no tag but SRM_PRIORITY_TENANT itself.
+ *               OVERSIZE, PRIORITY or TIME, and knows no tag but SRM_PRIORITY_TENANT itself.
  */
 #ifndef SRMCAST_NETLINK_H
 #define SRMCAST_NETLINK_H
@@ -105,6 +105,7 @@ enum srmcast_attr {
 	SRMCAST_A_GATED,       /* flag */
 	SRMCAST_A_PRIORITY,    /* u32: the application's, as srm_untag() gives it */
 	SRMCAST_A_OVERSIZE,    /* flag */
+	SRMCAST_A_TIME,	       /* u64: when the packet was sent, in ns of the monotonic clock */
 	__SRMCAST_A_MAX
 };
 #define SRMCAST_A_MAX (__SRMCAST_A_MAX - 1)

@@ -4,6 +4,7 @@
 #include <sched.h>
 
 #include "twins.h"
+#include "util/clock.h"
 
 #define HEADER 60
 
@@ -47,15 +48,18 @@ static struct inserter *with_one_waiting(enum twin twin)
 static void later_packets_wait_until_all_are_settled(void **state UNUSED)
 {
 	const struct group_id group = group_of(GROUP4);
+	u64 read_from;
 
 	for (enum twin twin = 0; twin < TWINS; twin++) {
 		struct inserter *inserter = with_one_waiting(twin);
 
 		send_udp(GROUP4, 200, 100);
 		plan_for(inserter, GROUP4);
+		read_from = clock_ns();
 		inserter->read_misses(inserter, hear, NULL);
 		assert_int_equal(misses, 3);
 		assert_true(!heard[0].planned && heard[1].planned && heard[2].planned);
+		assert_in_range(heard[1].time_ns, heard[0].time_ns + 1, read_from);
 		assert_int_equal(count_frames(&rig.out0), 0);
 
 		for (u32 i = 0; i < 3; i++)

@@ -283,6 +283,7 @@ static int take_miss(void *data, void *record, size_t size UNUSED)
 			     .frame = from->frame,
 			     .length = from->length,
 			     .priority = from->priority,
+			     .time_ns = from->time_ns,
 			     .planned = from->planned };
 
 	segment_miss(&miss, from->gso_size, take_datagram, inserter);

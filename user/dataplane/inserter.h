@@ -39,6 +39,7 @@ struct miss {
 	const u8 *frame;
 	u32 length;
 	u32 priority; /* the application's */
+	u64 time_ns;  /* when it was sent; only differences mean anything */
 	bool planned; /* it has a plan, and came only to keep its place in line */
 };
 

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "dataplane/kmod_move.h"
+#include "util/clock.h"
 #include "util/netns.h"
 
 #define READY_HOSTS 16
@@ -177,6 +178,7 @@ static void read_miss(const struct nlmsghdr *message, u32 host, miss_handler_t t
 	if (!attr[SRMCAST_A_GROUP] || !attr[SRMCAST_A_PACKET])
 		return;
 	miss.group = kmod_get_group(attr[SRMCAST_A_GROUP]);
+	miss.time_ns = attr[SRMCAST_A_TIME] ? mnl_attr_get_u64(attr[SRMCAST_A_TIME]) : clock_ns();
 	miss.planned = attr[SRMCAST_A_GATED];
 	if (attr[SRMCAST_A_PRIORITY])
 		miss.priority = mnl_attr_get_u32(attr[SRMCAST_A_PRIORITY]);

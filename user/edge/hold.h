@@ -33,7 +33,7 @@ struct hold *hold_start(struct loop *loop, struct dataplane *dataplane, u32 host
 			void *data, struct error *err);
 void hold_stop(struct hold *hold);
 
-/* Send what is kept of this sender's, if anything. Call it right after setting the plan. */
+/* Start to send what is kept of this sender's, if anything. Call it right after setting the plan. */
 void hold_release(struct hold *hold, const struct group_id *group, u32 host);
 
 const struct hold_stats *hold_stats(const struct hold *hold, u32 host);

@@ -19,7 +19,7 @@ static bool is_announced(const struct core *core, const struct group_id *id)
 	return !core->backend->is_announced || core->backend->is_announced(core->backend_data, id);
 }
 
-static void add_sender(struct core *core, const struct group_id *id, u32 host)
+static void add_sender(struct core *core, const struct group_id *id, u32 host, bool late)
 {
 	struct sender none = { host };
 	struct group *group;
@@ -30,6 +30,11 @@ static void add_sender(struct core *core, const struct group_id *id, u32 host)
 		return;
 	group = core_get_group(core, id);
 	job_begin(&job, core, group, &none);
+	/* The packets would not be held through two more waits for confirmations. */
+	if (late) {
+		job_yield(&job, true);
+		job.falls_back = true;
+	}
 	job_plan(&job, &plan);
 	job_share(&job, &plan);
 	job_install(&job, &plan, "sender", "its first packet had no plan");
@@ -51,7 +56,8 @@ void admit_sender(struct core *core, const struct group_id *id, u32 host, u64 si
 	    (!is_announced(core, id) && core_now(core) < since + ANNOUNCE_MS))
 		tasks_add_sender(core, TASK_ADMIT, id, host, since);
 	else
-		add_sender(core, id, host);
+		add_sender(core, id, host,
+			   core_now(core) > since + ROLLOUT_WAIT_MS && core->backend->unconfirmed);
 }
 
 /* Whether a report that this sender should wait for can still be on its way. */
@@ -85,7 +91,7 @@ bool core_add_sender(struct core *core, const struct group_id *id, u32 host)
 	const struct group *group = core_group(core, id);
 
 	if (!group || (group->learned && !group_sender(group, host) && !rollout_is_waiting(group)))
-		add_sender(core, id, host);
+		add_sender(core, id, host, false);
 	group = core_group(core, id);
 	return group && (group_sender(group, host) || rollout_is_due(core, group, host));
 }

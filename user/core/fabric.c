@@ -42,6 +42,7 @@ static void renumber_group(void *data, struct group *group)
 {
 	const struct renumbering *to = data;
 
+	quota_count_group(to->core, group, -1);
 	for (u32 i = group->filters; i--;) {
 		if (to->host[group->filter[i].host] == NO_NODE)
 			group_set_filter(group, &(struct member_filter){ group->filter[i].host });
@@ -60,9 +61,14 @@ static void renumber_group(void *data, struct group *group)
 		sender_leave_fabric(to->core, sender);
 		sender->host = to->host[sender->host];
 	}
+}
+
+static void settle_in(void *core, struct group *group)
+{
+	quota_count_group(core, group, 1);
 	/* Nothing is removed during the tour, so one that has lost its last member goes later. */
-	if (group->senders || group_is_unused(group))
-		tasks_add(to->core, group, TASK_REPAIR);
+	if (group->senders || group_is_unused(group) || rollout_lacks_sender(core, group))
+		tasks_add(core, group, TASK_REPAIR);
 }
 
 void core_set_fabric(struct core *core, const struct fabric *fabric, u32 self)
@@ -93,6 +99,7 @@ void core_set_fabric(struct core *core, const struct fabric *fabric, u32 self)
 	core->dead = NULL;
 	directory_free(core->directory);
 	core->directory = directory_new(NULL, 0);
+	core_each_group(core, settle_in, core);
 }
 
 /* What has happened to the links since the last look. */

@@ -78,7 +78,7 @@ void job_plan(struct job *job, struct plan *plan)
 		abort();
 	job->flags &= ~(SENDER_LAZY | SENDER_SHARED | SENDER_UNTIDY);
 	if (!job->request.previous)
-		job->flags &= ~SENDER_DETOUR;
+		job->flags &= ~(SENDER_DETOUR | SENDER_RETURNING);
 	/* In a whole Clos the seed fixes the tree, so a plan with no entries is as if made afresh. */
 	if (plan->cost.switch_entries ||
 	    (job->request.previous &&
@@ -177,12 +177,13 @@ bool job_install(struct job *job, struct plan *plan, const char *event, const ch
 	bool done = false;
 	struct error err;
 
-	if (rollout_is_waiting(job->group))
-		; /* its flags are looked at again when that ends */
-	else if (rollout_add(job, plan, event, event ? reason : NULL, &err))
-		core_trouble(core, &job->group->id, &err);
-	else
-		done = rollout_run(core, job->group);
+	/* While a rollout waits there is no other. The flags are looked at again when it ends. */
+	if (!rollout_is_waiting(job->group)) {
+		if (rollout_add(job, plan, event, event ? reason : NULL, &err))
+			rollout_give_up(core, job->group, &err);
+		else
+			done = rollout_run(core, job->group);
+	}
 	plan_free(plan);
 	return done;
 }

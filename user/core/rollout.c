@@ -7,8 +7,11 @@
 
 static int set_listening(struct core *core, struct group *group, u32 host, struct error *err)
 {
-	return core->io->listen(core->io_data, &group->id, core_local(core, host),
-				core_listening(group, host), err);
+	if (!core->io->listen(core->io_data, &group->id, core_local(core, host),
+			      core_listening(group, host), err))
+		return 0;
+	tasks_add(core, group, TASK_LISTEN);
+	return -1;
 }
 
 /* Those that were told are taken off the list, unless @keep. */
@@ -44,43 +47,6 @@ void rollout_stop_leavers(struct core *core, struct group *group)
 
 	if (group->rollout && listen_all(core, group, &group->rollout->leavers, false, &err))
 		core_trouble(core, &group->id, &err);
-}
-
-static struct hosts unconfirmed(const struct core *core, const struct rollout *rollout)
-{
-	struct hosts nodes = {};
-
-	for (u32 i = 0; core->backend->unconfirmed && i < rollout->steps; i++) {
-		struct plan plan;
-
-		if (!rollout->step[i].other.tree_id)
-			continue;
-		sender_unpack(core, &rollout->step[i].other, &plan);
-		for_each_item(copy, plan.copy, plan.copies) {
-			if (copy->tree_id)
-				core->backend->unconfirmed(core->backend_data, copy->tree_id,
-							   &nodes);
-		}
-		plan_free(&plan);
-	}
-	hosts_sort(&nodes);
-	return nodes;
-}
-
-static bool is_confirmed(const struct core *core, const struct rollout *rollout)
-{
-	struct hosts nodes = unconfirmed(core, rollout);
-	bool confirmed = !nodes.count;
-
-	hosts_free(&nodes);
-	return confirmed;
-}
-
-static void stop_waiting(struct core *core, struct rollout *rollout)
-{
-	if (rollout->deadline)
-		TAILQ_REMOVE(&core->waiting, rollout, waiting);
-	rollout->deadline = 0;
 }
 
 /* Exchange each source's plan with its step's, in memory. A second call undoes the first. */
@@ -193,8 +159,7 @@ static void tell(struct core *core, struct group *group, const struct step *step
 	job_end(&job);
 }
 
-/* Retire the plans that are not in force, and drop the steps. */
-static void clear_steps(struct core *core, struct rollout *rollout)
+void rollout_clear_steps(struct core *core, struct rollout *rollout)
 {
 	struct group *group = rollout->group;
 
@@ -209,7 +174,7 @@ static void clear_steps(struct core *core, struct rollout *rollout)
 	free(rollout->step);
 	rollout->step = NULL;
 	rollout->steps = 0;
-	stop_waiting(core, rollout);
+	rollout_stop_waiting(core, rollout);
 }
 
 static void finish(struct core *core, struct group *group)
@@ -229,7 +194,7 @@ static void finish(struct core *core, struct group *group)
 			tell(core, group, step);
 		sender->flags |= rollout->outdated;
 	}
-	clear_steps(core, rollout);
+	rollout_clear_steps(core, rollout);
 	hosts_free(&rollout->leavers);
 	*rollout = (struct rollout){ group, .joiners = rollout->joiners };
 	if (outdated) {
@@ -245,17 +210,8 @@ int rollouts_apply(struct core *core, struct group *const *groups, size_t count,
 		   struct error *err)
 {
 	for_each_item(group, groups, count) {
-		struct rollout *rollout = (*group)->rollout;
-
-		if (!goes_ahead(*group))
-			continue;
-		if (is_confirmed(core, rollout)) {
+		if (goes_ahead(*group) && !rollout_must_wait(core, (*group)->rollout))
 			exchange(core, *group);
-			continue;
-		}
-		rollout->deadline = core_now(core) + ROLLOUT_WAIT_MS;
-		TAILQ_INSERT_TAIL(&core->waiting, rollout, waiting);
-		tasks_wake_by(core, rollout->deadline);
 	}
 	if ((durable && tasks_save_now(core, groups, count, err)) ||
 	    switch_over(core, groups, count, err)) {
@@ -278,7 +234,7 @@ void rollout_end(struct core *core, struct group *group)
 		sender_recount(core, sender);
 	if (!rollout)
 		return;
-	clear_steps(core, rollout);
+	rollout_clear_steps(core, rollout);
 	if (listen_all(core, group, &rollout->leavers, false, &err) |
 	    listen_all(core, group, &rollout->joiners, false, &err))
 		core_trouble(core, &group->id, &err);
@@ -286,7 +242,7 @@ void rollout_end(struct core *core, struct group *group)
 	group->rollout = NULL;
 }
 
-static void give_up(struct core *core, struct group *group, const struct error *err)
+void rollout_give_up(struct core *core, struct group *group, const struct error *err)
 {
 	core_trouble(core, &group->id, err);
 	rollout_end(core, group);
@@ -298,7 +254,7 @@ bool rollout_run(struct core *core, struct group *group)
 	struct error err;
 
 	if (rollouts_apply(core, &group, 1, false, &err)) {
-		give_up(core, group, &err);
+		rollout_give_up(core, group, &err);
 		return false;
 	}
 	tasks_add(core, group, TASK_SAVE);
@@ -312,105 +268,8 @@ void rollout_follow(struct core *core, struct group *group)
 	if (rollout_is_waiting(group))
 		return;
 	if (rollout_gather(core, group, &err))
-		give_up(core, group, &err);
+		rollout_give_up(core, group, &err);
 	else if (group->rollout)
 		rollout_run(core, group);
 	core_forget_if_unused(core, group);
-}
-
-void core_confirmed(struct core *core)
-{
-	struct rollout *rollout, *next;
-
-	for (rollout = TAILQ_FIRST(&core->waiting); rollout; rollout = next) {
-		struct group *group = rollout->group;
-
-		next = TAILQ_NEXT(rollout, waiting);
-		if (!is_confirmed(core, rollout))
-			continue;
-		stop_waiting(core, rollout);
-		rollout_run(core, group);
-		core_forget_if_unused(core, group);
-	}
-}
-
-void rollout_cancel(struct core *core, struct group *group)
-{
-	for_each_item(step, group->rollout->step, group->rollout->steps) {
-		struct sender *sender = group_sender(group, step->other.host);
-
-		if (sender)
-			sender->flags |= SENDER_STALE;
-		else if (group->learned)
-			tasks_add_sender(core, TASK_ADMIT, &group->id, step->other.host, 0);
-	}
-	clear_steps(core, group->rollout);
-	group->rollout->outdated = 0;
-	tasks_add(core, group, TASK_FOLLOW);
-}
-
-/* The first time it does without the silent relays, and then without any entries. */
-static int plan_around(struct core *core, struct group *group, u32 host, const struct hosts *silent,
-		       struct error *err)
-{
-	struct sender none = { host };
-	struct hosts leaves = hosts_union(&core->leaves, silent);
-	char reason[TOPO_NAME_MAX + 64];
-	struct plan plan;
-	struct job job;
-	int result;
-
-	job_begin(&job, core, group, group_sender(group, host) ?: &none);
-	job.request.previous = NULL;
-	job.request.leaves = leaves;
-	job.falls_back = true;
-	if (group->rollout->retried || !topo_is_host(core->topo, silent->id[silent->count - 1]))
-		job_yield(&job, true);
-	job_plan(&job, &plan);
-	snprintf(reason, sizeof(reason), "%s has not confirmed its entries",
-		 core->topo->name[silent->id[0]]);
-	result = rollout_add(&job, &plan, "reroute", reason, err);
-	plan_free(&plan);
-	job_end(&job);
-	hosts_free(&leaves);
-	return result;
-}
-
-static int plan_again(struct core *core, struct rollout *rollout, const struct hosts *silent,
-		      struct error *err)
-{
-	struct hosts sources = {};
-	int result = 0;
-
-	for_each_item(step, rollout->step, rollout->steps) {
-		if (step->other.packed)
-			APPEND(sources.id, sources.count, step->other.host);
-		else
-			rollout->outdated |= SENDER_STALE;
-	}
-	clear_steps(core, rollout);
-	for_each_item(host, sources.id, sources.count)
-		result = result ?: plan_around(core, rollout->group, *host, silent, err);
-	rollout->retried = true;
-	hosts_free(&sources);
-	return result;
-}
-
-void rollouts_expire(struct core *core)
-{
-	struct rollout *rollout;
-
-	while ((rollout = TAILQ_FIRST(&core->waiting)) && rollout->deadline <= core_now(core)) {
-		struct hosts silent = unconfirmed(core, rollout);
-		struct group *group = rollout->group;
-		struct error err;
-
-		stop_waiting(core, rollout);
-		if (silent.count && plan_again(core, rollout, &silent, &err))
-			give_up(core, group, &err);
-		else
-			rollout_run(core, group);
-		hosts_free(&silent);
-		core_forget_if_unused(core, group);
-	}
 }

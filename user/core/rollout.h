@@ -82,6 +82,16 @@ void rollout_end(struct core *core, struct group *group);
 bool rollout_run(struct core *core, struct group *group);
 /* Gather and run, unless a rollout waits. It may free the group. */
 void rollout_follow(struct core *core, struct group *group);
+/* End it after a failure. */
+void rollout_give_up(struct core *core, struct group *group, const struct error *err);
+/* Retire the plans that are not in force, and drop the steps. */
+void rollout_clear_steps(struct core *core, struct rollout *rollout);
+
+/* Waiting. */
+
+/* If any node has yet to confirm, it begins to. */
+bool rollout_must_wait(struct core *core, struct rollout *rollout);
+void rollout_stop_waiting(struct core *core, struct rollout *rollout);
 /* Give up waiting. The plans are made again in turn. */
 void rollout_cancel(struct core *core, struct group *group);
 /* Plan again where the deadline has passed. */

@@ -91,13 +91,8 @@ static struct step *add_step(struct group *group, u32 host, const char *kind, co
 int rollout_add(struct job *job, struct plan *plan, const char *kind, const char *reason,
 		struct error *err)
 {
-	struct core *core = job->core;
-
-	tables_acquire(core->tables, plan);
-	if (plan_tree_id(plan) && core->backend->install(core->backend_data, plan, err)) {
-		tables_release(core->tables, plan);
+	if (plan_install(job->core, plan, err))
 		return -1;
-	}
 	job_record(job, plan, &add_step(job->group, plan->source, kind, reason)->other);
 	return 0;
 }

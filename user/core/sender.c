@@ -147,6 +147,17 @@ void sender_recount(struct core *core, struct sender *sender)
 	set_counted(core, sender, true);
 }
 
+int plan_install(struct core *core, struct plan *plan, struct error *err)
+{
+	tables_acquire(core->tables, plan);
+	if (plan_tree_id(plan) && core->backend->install(core->backend_data, plan, err)) {
+		tables_release(core->tables, plan);
+		return -1;
+	}
+	tables_pin(core->tables, plan, 1);
+	return 0;
+}
+
 void sender_retire(struct core *core, struct sender *sender)
 {
 	struct plan plan;
@@ -155,6 +166,7 @@ void sender_retire(struct core *core, struct sender *sender)
 		sender_uncount(core, sender);
 		sender_unpack(core, sender, &plan);
 		core->backend->retire(core->backend_data, &plan);
+		tables_pin(core->tables, &plan, -1);
 		plan_free(&plan);
 	}
 	free(sender->packed);

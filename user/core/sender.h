@@ -13,6 +13,8 @@ void sender_leave_fabric(struct core *core, struct sender *sender);
 /* Let other plans use the room that its entries take in the tables, or take it again. */
 void sender_uncount(struct core *core, struct sender *sender);
 void sender_recount(struct core *core, struct sender *sender);
+/* Count the entries of a plan that is to be a sender's, give them ids, and ask for them. */
+int plan_install(struct core *core, struct plan *plan, struct error *err);
 /* Let its entries go, and free its plan. */
 void sender_retire(struct core *core, struct sender *sender);
 

@@ -39,7 +39,8 @@ static const struct {
 	[TASK_REPAIR] = { 0, upkeep_repair },
 	[TASK_SAVE] = { 10 },
 	[TASK_FOLD] = { 250, upkeep_fold },
-	[TASK_RETRY] = { 1000, upkeep_repair },
+	[TASK_RETRY] = { 1000, upkeep_retry },
+	[TASK_LISTEN] = { 1000, upkeep_listen },
 	[TASK_TIDY] = { 5000, upkeep_tidy },
 	[TASK_REVIEW] = { 0, upkeep_review },
 };
@@ -51,6 +52,11 @@ static u64 next_due(const struct tasks *tasks, enum task task)
 	if (queue->first == queue->count)
 		return NEVER;
 	return MAX(queue->item[queue->first].due, task == TASK_SAVE ? tasks->save_after : 0);
+}
+
+static bool is_due(const struct tasks *tasks, enum task task, u64 now)
+{
+	return tasks->queue[task].count && next_due(tasks, task) <= now;
 }
 
 void tasks_wake_by(struct core *core, u64 when_ms)
@@ -74,12 +80,14 @@ static void pop(struct queue *queue, size_t count)
 	if (queue->first < queue->count - queue->first)
 		return;
 	queue->count -= queue->first;
-	memmove(queue->item, queue->item + queue->first, queue->count * sizeof(*queue->item));
-	queue->first = 0;
-	if (!queue->count) {
+	if (queue->count) {
+		memmove(queue->item, queue->item + queue->first,
+			queue->count * sizeof(*queue->item));
+	} else {
 		free(queue->item);
 		queue->item = NULL;
 	}
+	queue->first = 0;
 }
 
 void tasks_add(struct core *core, struct group *group, enum task task)
@@ -184,7 +192,7 @@ static void run_one(struct core *core, enum task task)
 		admit_sender(core, &item.id, core_host(core, item.local), item.since);
 	} else if (group && group->queued & 1 << task) {
 		group->queued &= ~(1 << task);
-		if (!rollout_is_waiting(group))
+		if (task == TASK_LISTEN || !rollout_is_waiting(group))
 			kinds[task].run(core, group);
 	}
 }
@@ -224,7 +232,7 @@ void core_run(struct core *core)
 	}
 	rollouts_expire(core);
 	for (enum task task = 0; task < TASK_COUNT; task++) {
-		while (next_due(tasks, task) <= now &&
+		while (is_due(tasks, task, now) &&
 		       core->io->now_ns(core->io_data) - start < TURN_NS) {
 			if (task == TASK_SAVE)
 				save_some(core);

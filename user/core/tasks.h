@@ -13,7 +13,8 @@ enum task {
 	TASK_REPAIR, /* replan suspect and stale senders */
 	TASK_SAVE,   /* write the group to the store, or delete it there */
 	TASK_FOLD,   /* give lazy plans their entries, and end detours */
-	TASK_RETRY,  /* what the kernel refused */
+	TASK_RETRY,  /* plans that the kernel refused */
+	TASK_LISTEN, /* members that it refused */
 	TASK_TIDY,   /* look for better plans, and for trees to share */
 	TASK_REVIEW, /* expire idle senders, and give schemes back */
 	TASK_COUNT

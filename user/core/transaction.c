@@ -174,7 +174,7 @@ static int restore_sender(struct core *core, const struct group *group, struct s
 
 	if (plan_unpack(core->topo, sender->packed, sender->size, &plan, err))
 		return RESTORE_DAMAGED;
-	tables_acquire(core->tables, &plan);
+	result = plan_install(core, &plan, err);
 	sender_pack(core, sender, &plan);
 	/* For all that this daemon knows, every link has just come back. */
 	sender->flags &= SENDER_SAVED_FLAGS;
@@ -182,11 +182,11 @@ static int restore_sender(struct core *core, const struct group *group, struct s
 		sender->flags |= SENDER_RETURNING;
 	if (sender->flags & SENDER_CUT_OFF)
 		sender->flags |= SENDER_SUSPECT;
-	result = (sender->tree_id && core->backend->install(core->backend_data, &plan, err)) ||
-		 core->io->set_plan(core->io_data, &group->id, core_local(core, sender->host),
-				    &plan, err);
+	result = result ?:
+			  core->io->set_plan(core->io_data, &group->id,
+					     core_local(core, sender->host), &plan, err);
 	plan_free(&plan);
-	return -result;
+	return result;
 }
 
 int transaction_restore(struct core *core, struct group *group, struct error *err)
@@ -201,6 +201,9 @@ int transaction_restore(struct core *core, struct group *group, struct error *er
 		if (result)
 			return result;
 	}
+	/* Who is attached where may have changed after these plans were saved. */
+	if (group->learned && (group->filters || group_is_implied(&group->id, true)))
+		rollout_mark(group, SENDER_STALE);
 	tasks_review_flags(core, group);
 	return 0;
 }

@@ -69,10 +69,8 @@ void upkeep_repair_sender(struct core *core, struct group *group, struct sender 
 	} else {
 		job_release(&job);
 		job_plan(&job, &plan);
-		if (!job_install(&job, &plan, "reroute",
-				 cut ? "a link on its way is down" :
-				       "members can be reached again"))
-			tasks_add(core, group, TASK_RETRY);
+		job_install(&job, &plan, "reroute",
+			    cut ? "a link on its way is down" : "members can be reached again");
 	}
 	job_end(&job);
 }
@@ -84,6 +82,20 @@ void upkeep_repair(struct core *core, struct group *group)
 			upkeep_repair_sender(core, group, &group->sender[i]);
 	}
 	rollout_follow(core, group);
+}
+
+void upkeep_retry(struct core *core, struct group *group)
+{
+	tasks_review_flags(core, group);
+	rollout_follow(core, group);
+}
+
+void upkeep_listen(struct core *core, struct group *group)
+{
+	for_each_item(host, group->members.id, group->members.count) {
+		if (core_is_local(core, *host) && core_listening(group, *host))
+			rollout_listen_now(core, group, *host);
+	}
 }
 
 static bool same_copies(const struct plan *a, const struct plan *b)
@@ -135,7 +147,6 @@ void upkeep_fold(struct core *core, struct group *group)
 		if (sender->flags & OUTDATED || !(sender->flags & (SENDER_LAZY | SENDER_RETURNING)))
 			continue;
 		job_begin(&job, core, group, sender);
-		job.flags &= ~SENDER_RETURNING;
 		(sender->flags & SENDER_RETURNING ? end_detour : fold)(&job);
 		job_end(&job);
 	}

@@ -7,6 +7,8 @@
 
 void upkeep_repair(struct core *core, struct group *group);
 void upkeep_repair_sender(struct core *core, struct group *group, struct sender *sender);
+void upkeep_retry(struct core *core, struct group *group);
+void upkeep_listen(struct core *core, struct group *group);
 void upkeep_fold(struct core *core, struct group *group);
 void upkeep_tidy(struct core *core, struct group *group);
 

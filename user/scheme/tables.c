@@ -21,6 +21,11 @@ struct record {
 	struct srm_ports hosts; /* that it leads to, modulo the size of the set */
 };
 
+struct pin {
+	u32 id; /* first, for compare_u32() */
+	u32 count;
+};
+
 struct tables {
 	const struct topo *topo;
 	LIST_HEAD(, record) recent;
@@ -30,6 +35,8 @@ struct tables {
 	u32 records;
 	void *by_id;
 	void *by_entries; /* of records with equal entries, only the first */
+	u32 pins;
+	void *pinned;
 };
 
 #define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
@@ -106,6 +113,7 @@ void tables_free(struct tables *tables)
 		return;
 	tdestroy(tables->by_entries, leave_alone);
 	tdestroy(tables->by_id, record_free);
+	tdestroy(tables->pinned, free);
 	free(tables->used);
 	free(tables);
 }
@@ -122,7 +130,7 @@ u32 tables_used(const struct tables *tables, u32 node)
 
 bool tables_is_full(const struct tables *tables)
 {
-	return tables->records >= tables->ids / 2;
+	return tables->records >= tables->ids / 2 || tables->pins >= tables->ids - tables->ids / 4;
 }
 
 u32 tables_room(const struct tables *tables, u32 node)
@@ -201,10 +209,13 @@ void tables_set_range(struct tables *tables, u32 first, u32 count)
 	tables->ids = count;
 }
 
-void tables_continue(struct tables *tables, const struct tables *old)
+void tables_continue(struct tables *tables, struct tables *old)
 {
 	tables_set_range(tables, old->first_id, old->ids);
 	tables->last_id = old->last_id;
+	tables->pins = old->pins;
+	tables->pinned = old->pinned;
+	old->pinned = NULL;
 }
 
 void tables_skip_past(struct tables *tables, u32 id)
@@ -217,7 +228,8 @@ static u32 next_id(struct tables *tables)
 	do {
 		if (++tables->last_id - tables->first_id >= tables->ids)
 			tables->last_id = tables->first_id;
-	} while (find_id(tables, tables->last_id));
+	} while (find_id(tables, tables->last_id) ||
+		 tfind(&tables->last_id, &tables->pinned, compare_u32));
 	return tables->last_id;
 }
 
@@ -294,5 +306,25 @@ void tables_release(struct tables *tables, const struct plan *plan)
 
 		if (record && !--record->holders)
 			record_remove(tables, record);
+	}
+}
+
+void tables_pin(struct tables *tables, const struct plan *plan, int change)
+{
+	for_each_item(copy, plan->copy, plan->copies) {
+		struct pin **found = tfind(&copy->tree_id, &tables->pinned, compare_u32), *pin;
+
+		if (!copy->tree_id)
+			continue;
+		pin = found ? *found : xmemdup(&(struct pin){ copy->tree_id }, sizeof(*pin));
+		if (!found && !tsearch(pin, &tables->pinned, compare_u32))
+			out_of_memory();
+		tables->pins += !found;
+		pin->count += change;
+		if (pin->count)
+			continue;
+		tdelete(pin, &tables->pinned, compare_u32);
+		free(pin);
+		tables->pins--;
 	}
 }

@@ -37,8 +37,8 @@ u32 tables_similar(const struct tables *tables, u32 node, const struct hosts *me
 
 /* Hand out only the @count ids from @first on. */
 void tables_set_range(struct tables *tables, u32 first, u32 count);
-/* Take on the range of @old, and go on where it was. */
-void tables_continue(struct tables *tables, const struct tables *old);
+/* Take over the range and the pins of @old, and go on where it was. */
+void tables_continue(struct tables *tables, struct tables *old);
 /* Half of the ids stay free, so that a retired one is not soon used again. */
 bool tables_is_full(const struct tables *tables);
 
@@ -54,5 +54,8 @@ void tables_acquire(struct tables *tables, struct plan *plan);
 
 /* Stop counting them. A tree that nobody holds is forgotten, so a later plan gets a new id. */
 void tables_release(struct tables *tables, const struct plan *plan);
+
+/* Keep the plan's ids from other trees, counted or not, until as many calls with @change -1. */
+void tables_pin(struct tables *tables, const struct plan *plan, int change);
 
 #endif

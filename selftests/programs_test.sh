@@ -3,6 +3,8 @@
 # Real programs, unchanged, in a lab with no group add.
 # shellcheck source=crowd_lib.sh
 source "$(dirname "$0")/crowd_lib.sh"
+# shellcheck source=programs_lib.sh
+source "$HERE/programs_lib.sh"
 
 start() {
 	require "$@"
@@ -42,11 +44,7 @@ uftp_copies_a_file() {
 
 dds_peers_find_each_other() {
 	start ddsperf
-	on h16 ddsperf pong >"$TMP/pong" &
-	wait_for members_are 239.255.0.1 h16
-	on h1 ddsperf ping 50Hz >"$TMP/ping" &
-	# It prints round trips only for a peer that discovery has found.
-	wait_for grep -E 'mean .* cnt [1-9]' "$TMP/ping"
+	dds_peers_meet h1 h16
 }
 
 # ssmping_is_answered 4|6

@@ -19,6 +19,26 @@ upgrade() {
 	[[ $(readlink "/proc/$(pids_in "$1" mcastd)/exe") != "$old" ]] || fail "$1 still runs $old"
 }
 
+# With a make that does nothing.
+release_is_found() {
+	local copy=$TMP/shallow status=0
+
+	require git
+	printf '[safe]\ndirectory = *\n' >"$TMP/gitconfig"
+	export GIT_CONFIG_GLOBAL=$TMP/gitconfig SRMCAST_RELEASE=''
+	[[ -e $HERE/../.git && $(git -C "$HERE" rev-parse --is-shallow-repository) == false ]] ||
+		skip "the source tree is no full clone"
+	git clone -q --depth 1 "file://$(realpath "$HERE/..")" "$copy"
+	mkdir "$TMP/bin"
+	ln -s "$(type -P true)" "$TMP/bin/make"
+	test -e "$(dirname "$(PATH=$TMP/bin:$PATH "$copy/scripts/build-release" "$TMP/a")")/user/cluster/leader.c"
+	rm -rf "$copy/.git"
+	"$copy/scripts/build-release" "$TMP/b" >"$TMP/said" || status=$?
+	same "$status" "$KSFT_SKIP"
+	contains "$(<"$TMP/said")" "no clone; set SRMCAST_RELEASE"
+}
+check "a shallow clone fetches the release, and a tarball says what it needs" release_is_found
+
 # lab DATAPATH SIGNAL
 lab() {
 	local scheme n=0 flows=()

@@ -137,6 +137,12 @@ join_groups() {
 	hold 3 "$1.0.0" "$GROUP_COUNT"
 }
 
+leave_groups() {
+	kill_in h2 meet
+	kill_in h3 meet
+	come_to_rest
+}
+
 # A line for each machine, with the BPF programs that its daemon holds.
 programs() {
 	local n
@@ -198,9 +204,11 @@ measure() {
 	result machines "$machines"
 	all_at_once
 	joins
-	memory_for added 239.2 add_groups
-	new_machine
+	# Before anything large has been freed, which the groups would only fill again.
 	memory_for learned 239.3 join_groups
+	memory_for added 239.2 add_groups
+	leave_groups
+	new_machine
 	same "$(neighbours_refused)" "$refused" "the count of neighbours that net.ipv4.neigh.default.gc_thresh3 refused"
 	machines_down
 }

@@ -9,6 +9,7 @@
 #define ALL 0xff
 #define TENANT_GROUPS 32768
 #define GUEST_SENDS 4096
+#define SENDERS_BURST 16384
 
 static const struct join anybody = { ANYBODY }, nobody = { NOBODY };
 
@@ -242,6 +243,18 @@ static void a_silent_relay_is_planned_around(void **state UNUSED)
 	fake_free(fake);
 }
 
+static void it_waits_twice_at_the_most(void **state UNUSED)
+{
+	struct fake *fake = new_machines(ALL, SRM_SCHEME_OVERLAY);
+
+	join_all(fake, VIDEO, ALL);
+	fake->silent = ~0ULL;
+	assert_true(core_add_sender(&fake->daemon->core, &fake->id[VIDEO], 0));
+	fake_run(fake, 2 * ROLLOUT_WAIT_MS + 10);
+	assert_int_equal(fake->sender[VIDEO][0].reached, ALL & ~HOST(0));
+	fake_free(fake);
+}
+
 static void a_scheme_is_given_up_for_a_silent_switch_and_taken_again(void **state UNUSED)
 {
 	struct fake *fake = new_machines(0, 0);
@@ -363,6 +376,22 @@ static void first_packets_outlast_a_store_that_is_down(void **state UNUSED)
 	fake_free(fake);
 }
 
+static void first_packets_outlast_a_change_of_fabric(void **state UNUSED)
+{
+	struct fake *fake = new_machines(0x7f, SRM_SCHEME_OVERLAY);
+
+	join_all(fake, VIDEO, 0x7f);
+	fake->silent = ~0ULL;
+	fake_send(fake, VIDEO, 0);
+	fake_run(fake, 100);
+	assert_false(fake->sender[VIDEO][0].has_plan);
+	fake->facts.roster = ALL;
+	fake_publish(fake);
+	fake_run(fake, FAKE_HOLD_MS - 100);
+	assert_int_equal(fake->sender[VIDEO][0].first_heard, 0x7e);
+	fake_free(fake);
+}
+
 /* Each joins and sends in one moment, but Linux reports the join up to 30 ms later. */
 static void discover(struct fake_config config)
 {
@@ -443,6 +472,21 @@ static void a_tenant_cannot_take_the_others_room(void **state UNUSED)
 	fake_free(fake);
 }
 
+static void new_senders_come_at_a_limited_rate(void **state UNUSED)
+{
+	struct fake *fake = new_machines(1, 0);
+	struct group_id id = numbered(0, 0);
+	u32 admitted = 0;
+
+	while (admitted < TENANT_GROUPS && core_missed(&fake->daemon->core, &id, 0) == ADMIT_LATER)
+		admitted++;
+	/* The clock has moved meanwhile. */
+	assert_in_range(admitted, SENDERS_BURST, SENDERS_BURST + 1000);
+	id.tenant = 9;
+	assert_int_equal(core_missed(&fake->daemon->core, &id, 0), ADMIT_LATER);
+	fake_free(fake);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -455,6 +499,7 @@ int main(void)
 		cmocka_unit_test(every_link_may_die_and_return),
 		cmocka_unit_test(changes_fold_into_the_next_rollout),
 		cmocka_unit_test(a_silent_relay_is_planned_around),
+		cmocka_unit_test(it_waits_twice_at_the_most),
 		cmocka_unit_test(a_scheme_is_given_up_for_a_silent_switch_and_taken_again),
 		cmocka_unit_test(the_end_of_a_detour_does_not_insist_on_a_silent_relay),
 		cmocka_unit_test(leaves_get_their_copy_and_never_relay),
@@ -462,8 +507,10 @@ int main(void)
 		cmocka_unit_test(an_id_in_force_goes_to_no_other_tree),
 		cmocka_unit_test(first_packets_wait_for_reports),
 		cmocka_unit_test(first_packets_outlast_a_store_that_is_down),
+		cmocka_unit_test(first_packets_outlast_a_change_of_fabric),
 		cmocka_unit_test(of_two_that_join_and_send_one_hears_the_other),
 		cmocka_unit_test(a_tenant_cannot_take_the_others_room),
+		cmocka_unit_test(new_senders_come_at_a_limited_rate),
 	};
 
 	return UNIT_RUN(tests);

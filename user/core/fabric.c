@@ -67,7 +67,7 @@ static void settle_in(void *core, struct group *group)
 {
 	quota_count_group(core, group, 1);
 	/* Nothing is removed during the tour, so one that has lost its last member goes later. */
-	if (group->senders || group_is_unused(group) || rollout_lacks_sender(core, group))
+	if (group->senders || group_is_unused(group))
 		tasks_add(core, group, TASK_REPAIR);
 }
 

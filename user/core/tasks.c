@@ -56,7 +56,7 @@ static u64 next_due(const struct tasks *tasks, enum task task)
 
 static bool is_due(const struct tasks *tasks, enum task task, u64 now)
 {
-	return tasks->queue[task].count && next_due(tasks, task) <= now;
+	return tasks->queue[task].item && next_due(tasks, task) <= now;
 }
 
 void tasks_wake_by(struct core *core, u64 when_ms)
@@ -199,7 +199,7 @@ static void run_one(struct core *core, enum task task)
 
 void core_settle(struct core *core)
 {
-	while (next_due(core->tasks, TASK_FOLLOW) != NEVER)
+	while (is_due(core->tasks, TASK_FOLLOW, NEVER))
 		run_one(core, TASK_FOLLOW);
 }
 

@@ -154,6 +154,11 @@ absentees() {
 	while read -r body; do etcd_call 1 kv/txn "$body" >/dev/null; done <"$TMP/absentees"
 }
 
+lease_of() {
+	etcd_call 1 lease/timetolive "$(etcd_call 1 kv/range "{\"key\": \"$(printf /srmcast/mc/alive/%s "$1" | base64)\"}" |
+		jq -c '{ID: .kvs[0].lease}')" | jq -r .grantedTTL
+}
+
 machines() {
 	network_up
 	etcd_up
@@ -167,6 +172,7 @@ machines() {
 	refused 1 "1024 machines" manual host h3
 	M=h2 mc host del force
 	manual host h2
+	same "$(lease_of h1) $(lease_of h2)" "4 32" "the seconds of leases taken alone, and among 1,024"
 	mc group add 239.2.0.1 source h1 members all
 	traffic warm-up group 239.2.0.1 from h1 to h2
 	cost h1

@@ -217,6 +217,7 @@ int main(int argc, char **argv)
 		fprintf(stderr, "Usage: swarm FABRIC FOLDER [OPTION VALUE]...\n");
 		return 2;
 	}
+	setlinebuf(stderr);
 	getrlimit(RLIMIT_NOFILE, &files);
 	setrlimit(RLIMIT_NOFILE, &(struct rlimit){ files.rlim_max, files.rlim_max });
 	swarm = (struct swarm){ loop_new(&err), argv[1], argv[2], { argc - 3, argv + 3 } };

@@ -110,6 +110,8 @@ void follow_store(struct cluster *cluster);
 /* After a change of machines or cabling. Returns whether hosts may have come or gone. */
 bool topology_update(struct cluster *cluster);
 void topology_set_leaves(struct cluster *cluster);
+/* The same, if only the machines with these ids have changed. */
+void topology_review_leaves(struct cluster *cluster, const struct hosts *ids);
 void topology_set_attachments(struct cluster *cluster);
 /* The core's hook. */
 void topology_constrain(void *cluster, const struct group_id *group, struct plan_request *request,
@@ -169,7 +171,8 @@ u32 trees_held(const struct cluster *cluster);
 const char *liveness_name(enum liveness liveness);
 /* After a change of machines, and before the next update. */
 void liveness_seat(struct cluster *cluster);
-void liveness_update(struct cluster *cluster);
+/* @changed gains the ids of the machines whose liveness does. */
+void liveness_update(struct cluster *cluster, struct hosts *changed);
 /* About once a second. */
 void liveness_expire(struct cluster *cluster);
 

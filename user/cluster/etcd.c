@@ -2,7 +2,9 @@
 /* Transactions and the lease. */
 #include "cluster/etcd.h"
 
+#include "util/base64.h"
 #include "util/clock.h"
+#include "util/keyword.h"
 
 #define TICK_MS 100
 #define LEASE_S 4
@@ -15,6 +17,35 @@
 u32 etcd_stretch(const struct etcd *etcd, u32 time)
 {
 	return (u64)time * MAX(etcd->kv.machines, SMALL_CLUSTER) / SMALL_CLUSTER;
+}
+
+json_t *etcd_bytes(const char *text)
+{
+	char *encoded = base64_encode(text, strlen(text));
+	json_t *bytes = json_string_nocheck(encoded);
+
+	free(encoded);
+	return bytes;
+}
+
+char *etcd_text(const json_t *bytes)
+{
+	size_t size;
+
+	return base64_decode(json_string_value(bytes) ?: "", &size) ?: xcalloc(1, 1);
+}
+
+json_t *etcd_number(u64 value)
+{
+	return json_sprintf("%llu", value);
+}
+
+u64 etcd_field(const json_t *object, const char *key)
+{
+	const char *text = json_string_value(json_object_get(object, key));
+	u64 value;
+
+	return text && parse_u64(text, &value) ? value : 0;
 }
 
 json_t *etcd_key(const struct etcd *etcd, const char *key)

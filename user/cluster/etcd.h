@@ -61,4 +61,10 @@ void etcd_heard(struct etcd *etcd, const struct error *err);
 /* Finish the transactions that the mirror shows by now, or should have. */
 void etcd_finish_commits(struct etcd *etcd);
 
+/* The gateway gives bytes in base64, and 64-bit numbers as strings, left out if 0. */
+json_t *etcd_bytes(const char *text);
+char *etcd_text(const json_t *bytes);
+json_t *etcd_number(u64 value);
+u64 etcd_field(const json_t *object, const char *key);
+
 #endif

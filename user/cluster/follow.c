@@ -20,6 +20,7 @@ struct backlog {
 /* What the keys of one batch have changed. */
 struct findings {
 	bool machines, liveness, endpoints, own_endpoints;
+	struct hosts judged; /* the ids of those whose liveness is another */
 	u32 reloads;
 	char **reload; /* machines whose joins are to be read again */
 };
@@ -250,8 +251,10 @@ static void apply(struct cluster *cluster, const struct findings *found, bool fi
 	bool renumbered = (first || found->machines) && topology_update(cluster);
 	struct error err;
 
-	if (first || found->machines || found->liveness)
+	if (first || found->machines)
 		topology_set_leaves(cluster);
+	else if (found->judged.count)
+		topology_review_leaves(cluster, &found->judged);
 	if (first || found->machines || found->endpoints)
 		topology_set_attachments(cluster);
 	if (first) {
@@ -287,11 +290,12 @@ void follow_store(struct cluster *cluster)
 		cluster->kv->machines = cluster->roster.count;
 	}
 	if (found.liveness)
-		liveness_update(cluster);
+		liveness_update(cluster, &found.judged);
 	if (!first || begin(cluster))
 		apply(cluster, &found, first);
 	for (u32 i = 0; i < found.reloads; i++)
 		free(found.reload[i]);
 	free(found.reload);
+	hosts_free(&found.judged);
 	clear_notes(cluster->backlog);
 }

@@ -7,8 +7,6 @@
 #include <sys/timerfd.h>
 
 #include "util/loop.h"
-#include "util/base64.h"
-#include "util/keyword.h"
 
 #define CONNECT_TIMEOUT_MS 1000L
 #define REPLY_BYTES_MAX (256U << 20)
@@ -46,35 +44,6 @@ struct http {
 };
 
 const struct error http_too_long = { 1, "an answer of etcd is over 256 MiB" };
-
-json_t *etcd_bytes(const char *text)
-{
-	char *encoded = base64_encode(text, strlen(text));
-	json_t *bytes = json_string_nocheck(encoded);
-
-	free(encoded);
-	return bytes;
-}
-
-char *etcd_text(const json_t *bytes)
-{
-	size_t size;
-
-	return base64_decode(json_string_value(bytes) ?: "", &size) ?: xcalloc(1, 1);
-}
-
-json_t *etcd_number(u64 value)
-{
-	return json_sprintf("%llu", value);
-}
-
-u64 etcd_field(const json_t *object, const char *key)
-{
-	const char *text = json_string_value(json_object_get(object, key));
-	u64 value;
-
-	return text && parse_u64(text, &value) ? value : 0;
-}
 
 static int watch_socket(CURL *curl UNUSED, curl_socket_t fd, int what, void *data, void *own UNUSED)
 {
@@ -212,6 +181,7 @@ static void read_stream(struct http_call *call)
 	if (!used)
 		return;
 	memmove(call->reply, call->reply + used, call->size);
+	call->reply = xreallocarray(call->reply, call->size + 1, 1);
 	call->request.pause(call->request.data);
 }
 

@@ -47,10 +47,4 @@ void http_expire(struct http *http);
 /* Its done() is not called. */
 void http_cancel(struct http_call *call);
 
-/* The gateway gives bytes in base64, and 64-bit numbers as strings, left out if 0. */
-json_t *etcd_bytes(const char *text);
-char *etcd_text(const json_t *bytes);
-json_t *etcd_number(u64 value);
-u64 etcd_field(const json_t *object, const char *key);
-
 #endif

@@ -97,7 +97,8 @@ static void assign_heartbeats(struct cluster *cluster, const struct ring *ring)
 	heartbeat_assign(cluster, watchers, watched, count);
 }
 
-static void note(struct cluster *cluster, struct machine *machine, enum liveness liveness)
+static void note(struct cluster *cluster, struct machine *machine, enum liveness liveness,
+		 struct hosts *changed)
 {
 	static const char *const reasons[] = { "it holds no lease", "its heartbeats have stopped",
 					       "it holds a lease and is heard" };
@@ -107,6 +108,8 @@ static void note(struct cluster *cluster, struct machine *machine, enum liveness
 		return;
 	machine->liveness = liveness;
 	machine->since = clock_ms();
+	if (machine->id != NO_NODE)
+		APPEND(changed->id, changed->count, machine->id);
 	event_emit(cluster->daemon.api->events, "host", NULL,
 		   json_pack("{ss ss}", "node", machine->name, "state", liveness_name(liveness)),
 		   "%s", reasons[liveness]);
@@ -140,15 +143,15 @@ static void choose_leader(struct cluster *cluster)
 			   "of the machines that are up, it has the lowest id");
 }
 
-void liveness_update(struct cluster *cluster)
+void liveness_update(struct cluster *cluster, struct hosts *changed)
 {
 	struct ring ring = make_ring(cluster);
 
 	for (u32 at = 0; at < ring.count; at++)
-		note(cluster, ring.seat[at].machine, judge(&ring, at));
+		note(cluster, ring.seat[at].machine, judge(&ring, at), changed);
 	for (u32 i = 0; i < cluster->roster.count; i++) {
 		if (!cluster->roster.machine[i]->leased)
-			note(cluster, cluster->roster.machine[i], ABSENT);
+			note(cluster, cluster->roster.machine[i], ABSENT, changed);
 	}
 	assign_heartbeats(cluster, &ring);
 	choose_leader(cluster);

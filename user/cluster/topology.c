@@ -125,16 +125,34 @@ static const struct machine *machine_at(const struct cluster *cluster, u32 node)
 }
 
 /* A host that seems dead may only have lost its daemon, so it still gets its copy. */
+static bool is_leaf(const struct machine *machine)
+{
+	return !machine || machine->liveness != UP || !machine->relays || machine->leaving ||
+	       !machine->upgraded;
+}
+
 void topology_set_leaves(struct cluster *cluster)
 {
 	struct hosts leaves = {};
 
 	for (u32 host = 0; host < cluster->view->machines.hosts; host++) {
-		const struct machine *machine = machine_at(cluster, host);
-
-		if (!machine || machine->liveness != UP || !machine->relays || machine->leaving ||
-		    !machine->upgraded)
+		if (is_leaf(machine_at(cluster, host)))
 			APPEND(leaves.id, leaves.count, host);
+	}
+	core_set_leaves(&cluster->daemon.core, &leaves);
+	hosts_free(&leaves);
+}
+
+void topology_review_leaves(struct cluster *cluster, const struct hosts *ids)
+{
+	struct hosts leaves = hosts_copy(&cluster->daemon.core.leaves);
+
+	for_each_item(id, ids->id, ids->count) {
+		const struct machine *machine = cluster->roster.by_id[*id];
+		u32 host = cluster_node(cluster, machine);
+
+		if (host < cluster->view->machines.hosts)
+			hosts_set(&leaves, host, is_leaf(machine));
 	}
 	core_set_leaves(&cluster->daemon.core, &leaves);
 	hosts_free(&leaves);

@@ -340,6 +340,7 @@ static void free_daemon(void)
 	view_free(self.routed);
 	view_free(self.cabled);
 	roster_free(&self.roster);
+	free(self.seat);
 	machine_site_free(self.site);
 	tdestroy(self.trees->own, free_own_tree);
 	tdestroy(self.trees->held, free);

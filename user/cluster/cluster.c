@@ -293,12 +293,10 @@ static void start_again(struct cluster *cluster, struct error *outcome)
 			  name, err.text);
 }
 
-int cluster_open(struct cluster *cluster, struct api *api, struct error *err)
+static int start_parts(struct cluster *cluster, struct error *err)
 {
-	cluster->daemon.api = api;
-	cluster->leader = NO_NODE;
-	if (machine_config_load(api->fabric, &cluster->config, err))
-		return -1;
+	struct api *api = cluster->daemon.api;
+
 	cluster->wake = (struct watch){ eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), woken };
 	cluster->tick.ready = tick;
 	follow_start(cluster);
@@ -312,6 +310,13 @@ int cluster_open(struct cluster *cluster, struct api *api, struct error *err)
 	    loop_every(api->loop, &cluster->tick, TICK_MS, err))
 		return -1;
 	return open_store(cluster, err);
+}
+
+int cluster_open(struct cluster *cluster, struct api *api, struct error *err)
+{
+	cluster->daemon.api = api;
+	cluster->leader = NO_NODE;
+	return machine_config_load(api->fabric, &cluster->config, err) ?: start_parts(cluster, err);
 }
 
 int cluster_start(struct cluster *cluster, struct api *api, struct error *outcome)

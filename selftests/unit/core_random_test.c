@@ -5,6 +5,7 @@
 #include "core/quota.c" /* NOLINT(bugprone-suspicious-include) */
 
 #define STEPS 120
+#define RETRY_MS 1100
 
 static u32 draw(struct fake *fake, u32 below)
 {
@@ -57,7 +58,10 @@ static void command(struct fake *fake, u32 host)
 	u32 fail_in = fake->fail_in;
 	u64 before;
 
+	/* Undoing may mend what still waits to be tried again, and so change something. */
 	fake->fail_in = 0;
+	if (fake_now(fake) < fake->failed_at + RETRY_MS)
+		fake_run(fake, RETRY_MS);
 	core_settle(&fake->daemon->core);
 	core_flush(&fake->daemon->core);
 	before = fake_state(fake);

@@ -243,6 +243,19 @@ static void a_silent_relay_is_planned_around(void **state UNUSED)
 	fake_free(fake);
 }
 
+static void a_source_is_removed_although_the_others_wait_in_vain(void **state UNUSED)
+{
+	struct fake *fake = fake_new((struct fake_config){ CLOS, .slow = true });
+
+	add(fake, VIDEO, ALL, HOST(0) | HOST(1), SRM_SCHEME_OVERLAY);
+	fake_rest(fake);
+	fake->silent = relays_of(fake, VIDEO, 0);
+	add(fake, VIDEO, ALL & ~HOST(1), HOST(0), SRM_SCHEME_OVERLAY);
+	fake_run(fake, 2 * ROLLOUT_WAIT_MS + 10);
+	assert_false(fake->sender[VIDEO][1].has_plan);
+	fake_free(fake);
+}
+
 static void it_waits_twice_at_the_most(void **state UNUSED)
 {
 	struct fake *fake = new_machines(ALL, SRM_SCHEME_OVERLAY);
@@ -499,6 +512,7 @@ int main(void)
 		cmocka_unit_test(every_link_may_die_and_return),
 		cmocka_unit_test(changes_fold_into_the_next_rollout),
 		cmocka_unit_test(a_silent_relay_is_planned_around),
+		cmocka_unit_test(a_source_is_removed_although_the_others_wait_in_vain),
 		cmocka_unit_test(it_waits_twice_at_the_most),
 		cmocka_unit_test(a_scheme_is_given_up_for_a_silent_switch_and_taken_again),
 		cmocka_unit_test(the_end_of_a_detour_does_not_insist_on_a_silent_relay),

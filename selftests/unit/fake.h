@@ -127,6 +127,7 @@ struct fake {
 	u32 fail_in; /* the hook call that is to fail: 1 is the next that can */
 	u32 failures, installs;
 	void (*check_empty)(const struct core *core); /* optional: more for fake_free() to check */
+	u64 failed_at;
 	u64 calm_at; /* until then, after some mishap, packets may be lost */
 };
 

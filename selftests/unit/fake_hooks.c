@@ -31,6 +31,7 @@ static int maybe_fail(struct fake *fake, struct error *err)
 	if (!fake->fail_in || --fake->fail_in)
 		return 0;
 	fake->failures++;
+	fake->failed_at = fake_now(fake);
 	fake->committing = false;
 	fake_disturb(fake);
 	error_set(err, 1, 0, "the test has this fail");

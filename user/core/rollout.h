@@ -59,6 +59,7 @@ void rollout_add_leaver(struct group *group, u32 host);
 /* Count and install the plan's entries. @kind and @reason may be NULL. */
 int rollout_add(struct job *job, struct plan *plan, const char *kind, const char *reason,
 		struct error *err);
+void rollout_add_removal(struct core *core, struct group *group, struct sender *sender);
 /* Add a step for each source that is stale, unwanted or without a plan. */
 int rollout_gather(struct core *core, struct group *group, struct error *err);
 

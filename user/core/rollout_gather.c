@@ -97,6 +97,12 @@ int rollout_add(struct job *job, struct plan *plan, const char *kind, const char
 	return 0;
 }
 
+void rollout_add_removal(struct core *core, struct group *group, struct sender *sender)
+{
+	sender_uncount(core, sender);
+	add_step(group, sender->host, NULL, NULL);
+}
+
 static int gather_sender(struct core *core, struct group *group, struct sender *sender,
 			 struct error *err)
 {
@@ -123,8 +129,7 @@ int rollout_gather(struct core *core, struct group *group, struct error *err)
 	for_each_item(sender, group->sender, group->senders) {
 		if (group->learned ? sender->flags & SENDER_UNWANTED :
 				     !hosts_has(sources, sender->host)) {
-			sender_uncount(core, sender);
-			add_step(group, sender->host, NULL, NULL);
+			rollout_add_removal(core, group, sender);
 		} else if (sender->flags & SENDER_STALE &&
 			   gather_sender(core, group, sender, err)) {
 			return -1;

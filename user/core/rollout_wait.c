@@ -112,19 +112,22 @@ static int plan_around(struct core *core, struct group *group, u32 host, const s
 static int plan_again(struct core *core, struct rollout *rollout, const struct hosts *silent,
 		      struct error *err)
 {
-	struct hosts sources = {};
+	struct hosts sources = {}, removed = {};
 	int result = 0;
 
 	for_each_item(step, rollout->step, rollout->steps) {
 		if (step->other.packed)
 			APPEND(sources.id, sources.count, step->other.host);
 		else
-			rollout->outdated |= SENDER_STALE;
+			APPEND(removed.id, removed.count, step->other.host);
 	}
 	rollout_clear_steps(core, rollout);
+	for_each_item(host, removed.id, removed.count)
+		rollout_add_removal(core, rollout->group, group_sender(rollout->group, *host));
 	for_each_item(host, sources.id, sources.count)
 		result = result ?: plan_around(core, rollout->group, *host, silent, err);
 	rollout->retried = true;
+	hosts_free(&removed);
 	hosts_free(&sources);
 	return result;
 }

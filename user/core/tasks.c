@@ -54,11 +54,6 @@ static u64 next_due(const struct tasks *tasks, enum task task)
 	return MAX(queue->item[queue->first].due, task == TASK_SAVE ? tasks->save_after : 0);
 }
 
-static bool is_due(const struct tasks *tasks, enum task task, u64 now)
-{
-	return tasks->queue[task].item && next_due(tasks, task) <= now;
-}
-
 void tasks_wake_by(struct core *core, u64 when_ms)
 {
 	if (when_ms < core->tasks->wake_at)
@@ -199,7 +194,7 @@ static void run_one(struct core *core, enum task task)
 
 void core_settle(struct core *core)
 {
-	while (is_due(core->tasks, TASK_FOLLOW, NEVER))
+	while (core->tasks->queue[TASK_FOLLOW].count)
 		run_one(core, TASK_FOLLOW);
 }
 
@@ -232,7 +227,7 @@ void core_run(struct core *core)
 	}
 	rollouts_expire(core);
 	for (enum task task = 0; task < TASK_COUNT; task++) {
-		while (is_due(tasks, task, now) &&
+		while (tasks->queue[task].count && next_due(tasks, task) <= now &&
 		       core->io->now_ns(core->io_data) - start < TURN_NS) {
 			if (task == TASK_SAVE)
 				save_some(core);

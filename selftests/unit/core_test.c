@@ -245,15 +245,17 @@ static void a_silent_relay_is_planned_around(void **state UNUSED)
 
 static void a_source_is_removed_although_the_others_wait_in_vain(void **state UNUSED)
 {
-	struct fake *fake = fake_new((struct fake_config){ CLOS, .slow = true });
+	for_each_host(silent, ALL) {
+		struct fake *fake = fake_new((struct fake_config){ CLOS, .slow = true });
 
-	add(fake, VIDEO, ALL, HOST(0) | HOST(1), SRM_SCHEME_OVERLAY);
-	fake_rest(fake);
-	fake->silent = relays_of(fake, VIDEO, 0);
-	add(fake, VIDEO, ALL & ~HOST(1), HOST(0), SRM_SCHEME_OVERLAY);
-	fake_run(fake, 2 * ROLLOUT_WAIT_MS + 10);
-	assert_false(fake->sender[VIDEO][1].has_plan);
-	fake_free(fake);
+		add(fake, VIDEO, ALL, HOST(0) | HOST(1) | HOST(4), SRM_SCHEME_NESTED);
+		fake_rest(fake);
+		fake->silent = HOST(silent);
+		add(fake, VIDEO, ALL, HOST(0) | HOST(4), SRM_SCHEME_OVERLAY);
+		fake_run(fake, 2 * ROLLOUT_WAIT_MS + 10);
+		assert_false(fake->sender[VIDEO][1].has_plan);
+		fake_free(fake);
+	}
 }
 
 static void it_waits_twice_at_the_most(void **state UNUSED)

@@ -177,9 +177,13 @@ void core_flush(struct core *core)
 static void run_one(struct core *core, enum task task)
 {
 	struct queue *queue = &core->tasks->queue[task];
-	struct item item = queue->item[queue->first];
-	struct group *group = core_group(core, &item.id);
+	struct group *group;
+	struct item item;
 
+	if (!queue->item)
+		return;
+	item = queue->item[queue->first];
+	group = core_group(core, &item.id);
 	pop(queue, 1);
 	if (task == TASK_AWAIT) {
 		push(core, TASK_ADMIT, item);
@@ -227,7 +231,7 @@ void core_run(struct core *core)
 	}
 	rollouts_expire(core);
 	for (enum task task = 0; task < TASK_COUNT; task++) {
-		while (tasks->queue[task].count && next_due(tasks, task) <= now &&
+		while (next_due(tasks, task) <= now &&
 		       core->io->now_ns(core->io_data) - start < TURN_NS) {
 			if (task == TASK_SAVE)
 				save_some(core);

@@ -2,13 +2,12 @@
 #include "dataplane/insert.h"
 
 #include <errno.h>
-#include <sys/mman.h>
 
 #include "dataplane/arena.h"
 #include "dataplane/attach.h"
 #include "dataplane/heritage.h"
 #include "dataplane/layout.h"
-#include "dataplane/segment.h"
+#include "dataplane/miss_ring.h"
 #include "insert.skel.h"
 #include "util/clock.h"
 #include "util/netns.h"
@@ -19,16 +18,8 @@ struct bpf_inserter {
 	struct srm_insert_bpf *skeleton;
 	struct arena *arena;
 	struct heritage *heritage; /* until the start, if there was an earlier daemon */
-
-	struct ring_buffer *misses;
-	int64_t *waiting; /* the inserter's counts, mapped */
-	miss_handler_t take;
-	void *take_data;
-	u32 budget; /* of misses in one reading */
+	struct miss_ring *misses;
 };
-
-#define MISSES_AT_ONCE 256
-#define WAITING_SIZE (sizeof(int64_t) << SRM_WAITING_BITS)
 
 static struct bpf_inserter *self(struct inserter *inserter)
 {
@@ -108,21 +99,13 @@ static int remove_plan(struct inserter *inserter, u32 host, const struct group_i
 	return 0;
 }
 
-static struct group_id group_of(const struct srm_group_key *key)
-{
-	struct group_id group = { .tenant = key->tenant };
-
-	memcpy(&group.address, key->address, sizeof(group.address));
-	return group;
-}
-
 static void recall(struct inserter *inserter, sender_handler_t take, void *data)
 {
 	const struct site *site = self(inserter)->site;
 	struct inherited plan = {};
 
 	while (heritage_next(self(inserter)->heritage, &plan)) {
-		struct group_id group = group_of(&plan.key);
+		struct group_id group = key_group(&plan.key);
 		u32 host = plan.key.host + site_first(site);
 
 		if (host < site->topo->hosts)
@@ -252,51 +235,14 @@ static int read_traffic(struct inserter *inserter, u32 host, const struct group_
 	return 0;
 }
 
-static int64_t *waiting_of(struct bpf_inserter *inserter, u32 host, const struct group_id *group)
-{
-	struct srm_group_key key = group_key(inserter->site, host, group);
-
-	return &inserter->waiting[srm_waiting_index(&key)];
-}
-
 static void settle(struct inserter *inserter, u32 host, const struct group_id *group, u32 misses)
 {
-	__atomic_fetch_sub(waiting_of(self(inserter), host, group), misses, __ATOMIC_SEQ_CST);
-}
-
-/* The kernel counted a train as one, and each of its datagrams will be settled. */
-static void take_datagram(void *data, const struct miss *miss)
-{
-	struct bpf_inserter *inserter = data;
-
-	__atomic_fetch_add(waiting_of(inserter, miss->host, &miss->group), 1, __ATOMIC_SEQ_CST);
-	inserter->take(inserter->take_data, miss);
-}
-
-/* An error ends the reading, so that a flood cannot keep the daemon here. */
-static int take_miss(void *data, void *record, size_t size UNUSED)
-{
-	struct bpf_inserter *inserter = data;
-	const struct srm_miss *from = record;
-	struct miss miss = { .host = from->key.host + site_first(inserter->site),
-			     .group = group_of(&from->key),
-			     .frame = from->frame,
-			     .length = from->length,
-			     .priority = from->priority,
-			     .time_ns = from->time_ns,
-			     .planned = from->planned };
-
-	segment_miss(&miss, from->gso_size, take_datagram, inserter);
-	settle(&inserter->ops, miss.host, &miss.group, 1);
-	return --inserter->budget ? 0 : -EAGAIN;
+	miss_ring_settle(self(inserter)->misses, host, group, misses);
 }
 
 static void read_misses(struct inserter *inserter, miss_handler_t take, void *data)
 {
-	self(inserter)->take = take;
-	self(inserter)->take_data = data;
-	self(inserter)->budget = MISSES_AT_ONCE;
-	ring_buffer__consume(self(inserter)->misses);
+	miss_ring_read(self(inserter)->misses, take, data);
 }
 
 static int read_stats(struct inserter *inserter, u32 host, struct inserter_stats *stats,
@@ -319,13 +265,8 @@ static void collect(struct inserter *inserter)
 
 static void close_inserter(struct inserter *inserter)
 {
-	if (self(inserter)->waiting != MAP_FAILED) {
-		/* Nobody will settle them now. */
-		memset(self(inserter)->waiting, 0, WAITING_SIZE);
-		munmap(self(inserter)->waiting, WAITING_SIZE);
-	}
 	heritage_close(self(inserter)->heritage);
-	ring_buffer__free(self(inserter)->misses);
+	miss_ring_close(self(inserter)->misses);
 	arena_free(self(inserter)->arena);
 	srm_insert_bpf__destroy(self(inserter)->skeleton);
 	free(inserter);
@@ -373,11 +314,9 @@ struct inserter *bpf_inserter_open(const struct site *site, u32 plans, struct er
 						    first->hook_ifindex, BPF_TC_EGRESS),
 					   find_map(skeleton->maps.srm_arena, first->netns,
 						    first->hook_ifindex, BPF_TC_EGRESS));
-	inserter->misses = ring_buffer__new(inserter->ops.miss_fd, take_miss, inserter, NULL);
-	inserter->waiting = mmap(NULL, WAITING_SIZE, PROT_READ | PROT_WRITE, MAP_SHARED,
-				 bpf_map__fd(skeleton->maps.srm_waiting), 0);
-	if (!inserter->misses || inserter->waiting == MAP_FAILED) {
-		error_set(err, 1, errno, "cannot map the inserter's misses");
+	inserter->misses = miss_ring_open(site, inserter->ops.miss_fd,
+					  bpf_map__fd(skeleton->maps.srm_waiting), err);
+	if (!inserter->misses) {
 		close_inserter(&inserter->ops);
 		return NULL;
 	}

@@ -74,3 +74,11 @@ struct srm_group_key group_key(const struct site *site, u32 host, const struct g
 	memcpy(key.address, &group->address, sizeof(key.address));
 	return key;
 }
+
+struct group_id key_group(const struct srm_group_key *key)
+{
+	struct group_id group = { .tenant = key->tenant };
+
+	memcpy(&group.address, key->address, sizeof(group.address));
+	return group;
+}

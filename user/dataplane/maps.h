@@ -23,5 +23,6 @@ int map_set(const struct bpf_map *map, const void *key, const void *value, struc
 int percpu_sum(const struct bpf_map *map, u32 index, void *sum, struct error *err);
 
 struct srm_group_key group_key(const struct site *site, u32 host, const struct group_id *group);
+struct group_id key_group(const struct srm_group_key *key);
 
 #endif

@@ -181,7 +181,7 @@ own_address() {
 	done
 	same "$(addresses_of o1)" 10.1.11.2,fd00:1::2
 	traffic warm-up answer group 239.6.0.8 from o1 to o2
-	traffic answer dev mcast0 group 239.6.0.8 from o1 to o2
+	traffic warm-up answer dev mcast0 group 239.6.0.8 from o1 to o2
 	# The kernel picks mcast0 for a broadcast from that address.
 	on h2 sysctl -qw net.ipv4.icmp_echo_ignore_broadcasts=0
 	on o2 ping -c 1 -W "$PATIENCE" -b -I 10.1.12.2 255.255.255.255

@@ -57,6 +57,18 @@ forwarding_host() {
 }
 guest_check "an endpoint of tenant 0 and its host's own applications hear each other" forwarding_host
 
+own_address() {
+	lab_up leaf-spine spines 1 leaves 2 hosts 2
+	namespaces_del
+	on h1 ip link add br0 up type bridge
+	wired o1 h1 192.168.7.1 br0
+	wired o2 h1 192.168.7.2 br0
+	container o1 h1 1
+	container o2 h1 1
+	traffic warm-up answer dev mcast0 group 239.8.0.13 from o1 to o2
+}
+check "a namespace with no address answers through mcast0 over its own network" own_address
+
 small() {
 	guests leaf-spine spines 1 leaves 2 hosts 2
 }

@@ -226,6 +226,33 @@ refusals() {
 }
 check "host set refuses what cannot work, and changes nothing then" refusals
 
+# etcd_put KEY VALUE
+etcd_put() {
+	etcd_call 1 kv/put "$(jq -nc '{key: $ARGS.positional[0], value: $ARGS.positional[1]} |
+		map_values(@base64)' --args "$1" "$2")" >/dev/null
+}
+
+# A batch this long has h1 write every group's record anew, from what it remembers.
+unreadable() {
+	local key record
+
+	cluster
+	mc group add 239.6.0.8 source h5 members h1,h5
+	kill_in h5 mcastd
+	key=$(keys | grep '/host/h5$')
+	record=$(etcd_call 1 kv/range "$(jq -nc --arg key "$key" '{key: $key | @base64}')" |
+		jq -r '.kvs[0].value | @base64d')
+	etcd_put "$key" '{"version": 2}'
+	wait_for holds '.[0].members == ["h1"]' group show 239.6.0.8
+	seq -f 'group add 239.6.1.%g members h1' 130 | mc -b -
+	etcd_put "$(keys | grep '/host/h5$')" "$record"
+	wait_for holds '.[0] | .members == ["h1", "h5"] and .sources[0].source == "h5"' group show 239.6.0.8
+	at h5 mcastd
+	traffic dev mcast0 group 239.6.0.8 from h5 to h1
+	(seq -f 'group del 239.6.1.%g' 130 && echo group del 239.6.0.8) | mc -b -
+}
+check "groups keep the name of a machine whose record cannot be read for a while" unreadable
+
 orphans() {
 	cluster
 	mc group add 239.6.0.6 source h6 members all scheme overlay

@@ -51,6 +51,16 @@ void kv_forget_value(struct kv *kv, const char *key)
 	item->value = NULL;
 }
 
+void kv_recall_value(struct kv *kv, const char *key, char *value)
+{
+	struct kv_item *item = find(kv, key);
+
+	if (item && !item->value)
+		item->value = value;
+	else
+		free(value);
+}
+
 static char *copy(const char *text)
 {
 	return text ? xasprintf("%s", text) : NULL;

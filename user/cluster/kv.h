@@ -78,6 +78,8 @@ void kv_each(const struct kv *kv, const char *prefix,
 	     void (*visit)(void *data, const struct kv_item *item), void *data);
 /* Save the memory of a value that the reader has in another form. */
 void kv_forget_value(struct kv *kv, const char *key);
+/* Put it back. @value is taken, and dropped unless the key is there without one. */
+void kv_recall_value(struct kv *kv, const char *key, char *value);
 
 /* Let the transaction pass only if @key is as the mirror has it now. */
 void kv_guard(struct kv_txn *txn, const struct kv *kv, const char *key);

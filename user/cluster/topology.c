@@ -69,10 +69,44 @@ static bool has_self(const struct cluster *cluster, const struct view *view)
 	       topo_degree(view->topo, node) == cluster->devices.ports;
 }
 
+struct departure {
+	struct cluster *cluster;
+	struct hosts hosts;
+};
+
+static void recall_record(void *data, struct group *group)
+{
+	const struct departure *gone = data;
+	struct cluster *cluster = gone->cluster;
+	struct key key = key_format("group/%s", group_name(&group->id).text);
+	bool named = false;
+
+	for_each_item(host, gone->hosts.id, gone->hosts.count)
+		named |= hosts_has(&group->members, *host) || hosts_has(&group->sources, *host);
+	if (named && !group->learned)
+		kv_recall_value(cluster->kv, cluster_config_key(cluster, key.text).text,
+				record_format(group_encode(cluster->view, group)));
+}
+
+/* The core is about to forget some hosts, whose names the records of groups may still have. */
+static void recall_records(struct cluster *cluster, const struct view *next)
+{
+	struct departure gone = { cluster };
+
+	for (u32 host = 0; host < cluster->view->machines.hosts; host++) {
+		if (topo_find(next->topo, cluster->view->topo->name[host]) >= next->machines.hosts)
+			APPEND(gone.hosts.id, gone.hosts.count, host);
+	}
+	if (gone.hosts.count)
+		core_each_group(&cluster->daemon.core, recall_record, &gone);
+	hosts_free(&gone.hosts);
+}
+
 static void use(struct cluster *cluster, struct view *view)
 {
 	bool plans = has_dataplane(cluster) && cluster->config.dev;
 
+	recall_records(cluster, view);
 	cluster->view = view;
 	if (plans)
 		tell_kernel(cluster, view);

@@ -131,6 +131,19 @@ static void a_silent_member_is_left_with_its_stream(void **state)
 	await(rig, &rig->ends, 1);
 }
 
+static void a_refusal_leaves_the_stream_alone(void **state)
+{
+	struct rig *rig = *state;
+
+	say(call(rig),
+	    "HTTP/1.1 404 Not Found\r\nContent-Length: 21\r\n\r\n{\"error\": \"no lease\"}");
+	await(rig, &rig->failures, 1);
+	assert_contains(rig->err.text, "no lease");
+	say(rig->stream, MESSAGE);
+	await(rig, &rig->messages, 1);
+	assert_int_equal(rig->ends, 0);
+}
+
 static void messages_that_come_together_have_one_pause(void **state)
 {
 	struct rig *rig = *state;
@@ -149,6 +162,7 @@ int main(void)
 	static const struct CMUnitTest tests[] = {
 		cmocka_unit_test_setup(a_busy_member_is_waited_for, start),
 		cmocka_unit_test_setup(a_silent_member_is_left_with_its_stream, start),
+		cmocka_unit_test_setup(a_refusal_leaves_the_stream_alone, start),
 		cmocka_unit_test_setup(messages_that_come_together_have_one_pause, start),
 	};
 

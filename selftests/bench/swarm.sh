@@ -11,7 +11,8 @@ source "$(dirname "$(realpath "$0")")/measures.sh"
 ADDED_COUNT=${BENCH_ADDED_GROUPS:-200}
 # The first process has the three machines of the groups, and the last the one that is added.
 CROWDS=2 LAST=$((CROWDS + 1))
-WAVE=8
+# How many machines a process starts at once, and how many groups are joined at once.
+WAVE=8 SLICE=2000
 
 # Processes
 
@@ -153,8 +154,13 @@ add_in_batches() {
 }
 
 join_groups() {
-	ask join 2 2 239.3.0.0 "$1" >/dev/null
-	ask know 1 "$machines" "$(last_of 239.3 "$1")" 1 >/dev/null
+	local had count
+
+	for ((had = 0; had < $1; had += count)); do
+		count=$(($1 - had < SLICE ? $1 - had : SLICE))
+		ask join 2 2 "$(last_of 239.3 $((had + 1)))" "$count" >/dev/null
+		ask know 1 "$machines" "$(last_of 239.3 $((had + count)))" 1 >/dev/null
+	done
 }
 
 add_machine() {

@@ -9,15 +9,10 @@
 #define TICK_MS 100
 #define LEASE_S 4
 #define LEASE_S_MAX 3600
-#define RENEWALS 4 /* in the time of a lease */
-#define SMALL_CLUSTER 128
+#define RENEWALS 4   /* in the time of a lease */
+#define RETRY_MS 200 /* at most: those that failed together must not try again together */
 /* Long enough to ride out the loss of a member, and the election of etcd's own leader. */
 #define PATIENCE_MS 3000
-
-u32 etcd_stretch(const struct etcd *etcd, u32 time)
-{
-	return (u64)time * MAX(etcd->kv.machines, SMALL_CLUSTER) / SMALL_CLUSTER;
-}
 
 json_t *etcd_bytes(const char *text)
 {
@@ -60,13 +55,16 @@ json_t *etcd_key(const struct etcd *etcd, const char *key)
 void etcd_heard(struct etcd *etcd, const struct error *err)
 {
 	struct error *trouble = &etcd->kv.trouble;
+	u64 random = clock_ns();
 
+	etcd->retry_at =
+		err ? clock_ms() + random_below(&random, kv_stretch(&etcd->kv, RETRY_MS)) : 0;
 	if (!err) {
 		if (trouble->status)
 			log_line("etcd is in reach");
 		trouble->status = 0;
 		etcd->heard_at = clock_ms();
-	} else if (clock_ms() - etcd->heard_at > PATIENCE_MS) {
+	} else if (clock_ms() - etcd->heard_at > kv_stretch(&etcd->kv, PATIENCE_MS)) {
 		if (!trouble->status)
 			log_line("%s; forwarding goes on as it is", err->text);
 		*trouble = *err;
@@ -83,7 +81,7 @@ void etcd_finish_commits(struct etcd *etcd)
 {
 	struct commit *commit = TAILQ_FIRST(&etcd->unseen), *next;
 	struct error late = { 1, "etcd's watch has stalled" };
-	u32 patience = etcd_stretch(etcd, ETCD_TIMEOUT_MS);
+	u32 patience = kv_stretch(&etcd->kv, ETCD_TIMEOUT_MS);
 
 	for (; commit; commit = next) {
 		bool seen = commit->revision <= etcd->kv.revision;
@@ -154,7 +152,7 @@ static void commit(struct kv *kv, struct kv_txn *txn, kv_done_t done, void *data
 	http_post(etcd->http,
 		  &(struct http_request){ "/v3/kv/txn",
 					  json_pack("{so so}", "compare", guards, "success", ops),
-					  etcd_stretch(etcd, ETCD_TIMEOUT_MS), .done = committed,
+					  kv_stretch(&etcd->kv, ETCD_TIMEOUT_MS), .done = committed,
 					  .data = xmemdup(&commit, sizeof(commit)) });
 }
 
@@ -191,9 +189,9 @@ void etcd_renew(struct etcd *etcd)
 		return;
 	etcd->asked_at = clock_ms();
 	request.body = json_pack("{so}", lease ? "ID" : "TTL",
-				 etcd_number(lease ?: etcd_stretch(etcd, LEASE_S)));
+				 etcd_number(lease ?: kv_stretch(&etcd->kv, LEASE_S)));
 	/* A lease that was taken when the cluster was smaller cannot wait as long. */
-	request.timeout_ms = lease ? etcd->renew_ms : etcd_stretch(etcd, ETCD_TIMEOUT_MS);
+	request.timeout_ms = lease ? etcd->renew_ms : kv_stretch(&etcd->kv, ETCD_TIMEOUT_MS);
 	etcd->renewing = http_post(etcd->http, &request);
 }
 
@@ -203,10 +201,12 @@ static void tick(struct watch *watch)
 
 	loop_timer_seen(watch);
 	http_expire(etcd->http);
+	etcd_finish_commits(etcd);
+	if (clock_ms() < etcd->retry_at)
+		return;
 	etcd_renew(etcd);
 	if (!etcd->kv.trouble.status)
 		etcd_follow(etcd);
-	etcd_finish_commits(etcd);
 }
 
 struct kv *kv_open_etcd(struct loop *loop, const struct etcd_config *config, const char *fabric,

@@ -38,7 +38,7 @@ struct etcd {
 	struct http_call *renewing;
 	u64 asked_at, renewed_at; /* when the last request was sent, and the last that succeeded */
 	u32 renew_ms;
-	u64 heard_at;
+	u64 heard_at, retry_at;
 	TAILQ_HEAD(, commit) unseen;
 };
 
@@ -50,11 +50,6 @@ void etcd_reread(struct etcd *etcd);
 /* Take a lease or renew it, if that is due. */
 void etcd_renew(struct etcd *etcd);
 
-/*
- * A lease's time, or a timeout, for a cluster of this size. Each write is sent to every machine, so
- * answers take longer among many, and renewals alone would keep etcd busy.
- */
-u32 etcd_stretch(const struct etcd *etcd, u32 time);
 json_t *etcd_key(const struct etcd *etcd, const char *key);
 /* Note how a call went: @err is NULL if well. */
 void etcd_heard(struct etcd *etcd, const struct error *err);

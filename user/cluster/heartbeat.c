@@ -23,8 +23,9 @@
 #define HEARTBEAT_PORT (SRM_UDP_PORT + 1)
 #define BEAT_MS 100
 #define SILENCE_MS 400
-#define FIRST_SILENCE_MS 1000 /* a machine may not know of its new watcher yet */
-#define STALL_MS 3000	      /* for which the loop may be busy and still count as alive */
+#define NEWS_MS 1000 /* for two machines to learn of a change in who watches whom */
+#define FORMERS_MAX 16
+#define STALL_MS 3000 /* for which the loop may be busy and still count as alive */
 #define CHECK_MS 1000
 #define TURN_PACKETS 256
 #define BUFFER_BYTES (CLUSTER_MACHINES_MAX * 1024) /* an answer from every machine at once */
@@ -47,6 +48,12 @@ struct watched {
 	u64 deadline;
 };
 
+/* A watcher that may not know yet that it is none any more. */
+struct former {
+	struct in_addr address;
+	u64 until;
+};
+
 struct heart {
 	struct watch socket;
 	struct cluster *cluster;
@@ -61,6 +68,8 @@ struct heart {
 	pthread_mutex_t lock;
 	struct in_addr watcher[HEARTBEAT_WATCHERS];
 	u64 beat_until;
+	u32 next_former;
+	struct former former[FORMERS_MAX];
 };
 
 static void send_to(const struct heart *heart, struct in_addr address, const void *data,
@@ -155,9 +164,15 @@ static void *send_beats(void *data)
 	struct heart *heart = data;
 
 	for (;; usleep(BEAT_MS * 1000)) {
+		u64 now = clock_ms();
+
 		pthread_mutex_lock(&heart->lock);
-		for (u32 i = 0; i < heart->count && clock_ms() < heart->beat_until; i++)
+		for (u32 i = 0; i < heart->count && now < heart->beat_until; i++)
 			send_to(heart, heart->watcher[i], &heart->beat, sizeof(heart->beat));
+		for_each_item(former, heart->former, FORMERS_MAX) {
+			if (now < MIN(former->until, heart->beat_until))
+				send_to(heart, former->address, &heart->beat, sizeof(heart->beat));
+		}
 		pthread_mutex_unlock(&heart->lock);
 	}
 	return NULL;
@@ -197,17 +212,30 @@ int heartbeat_open(struct cluster *cluster, struct error *err)
 	return loop_watch(api->loop, &heart->socket, EPOLLIN, err);
 }
 
+static bool has_address(const struct machine *const *machine, u32 count, struct in_addr address)
+{
+	while (count && machine[count - 1]->address.s_addr != address.s_addr)
+		count--;
+	return count;
+}
+
 void heartbeat_assign(struct cluster *cluster, const struct machine *const *watchers,
 		      const struct machine *const *watched, u32 count)
 {
 	struct watched new[HEARTBEAT_WATCHERS] = {};
+	u64 known_by = clock_ms() + kv_stretch(cluster->kv, NEWS_MS);
 	struct heart *heart = cluster->heart;
 
 	pthread_mutex_lock(&heart->lock);
+	for_each_item(old, heart->watcher, heart->count) {
+		if (!has_address(watchers, count, *old))
+			heart->former[heart->next_former++ % FORMERS_MAX] =
+				(struct former){ *old, known_by };
+	}
 	for (u32 i = 0; i < count; i++) {
 		heart->watcher[i] = watchers[i]->address;
 		snprintf(new[i].name, sizeof(new[i].name), "%s", watched[i]->name);
-		new[i].deadline = clock_ms() + FIRST_SILENCE_MS;
+		new[i].deadline = known_by;
 		for_each_item(old, heart->watched, heart->count) {
 			if (strcmp(old->name, new[i].name) == 0)
 				new[i].deadline = old->deadline;
@@ -254,7 +282,7 @@ void heartbeat_step(struct cluster *cluster)
 	if (!progress_is_known(cluster))
 		return;
 	pthread_mutex_lock(&heart->lock);
-	heart->beat_until = now + STALL_MS;
+	heart->beat_until = now + kv_stretch(cluster->kv, STALL_MS);
 	pthread_mutex_unlock(&heart->lock);
 	/* What came while this daemon was busy is no silence. */
 	if (find_silent(heart, now))

@@ -11,6 +11,7 @@
 #define CONNECT_TIMEOUT_MS 1000L
 #define REPLY_BYTES_MAX (256U << 20)
 #define EVENTS_MAX 16
+#define GRPC_NOT_FOUND 5
 #define TURN_READS 64
 #define TIMEOUTS_MAX 10 /* that a call may take, of a member that is busy and not silent */
 
@@ -139,16 +140,22 @@ void http_cancel(struct http_call *call)
 	curl_multi_remove_handle(call->http->multi, call->curl);
 }
 
-static void fail_call(struct http_call *call, const char *reason)
+static void refuse_call(struct http_call *call, const char *reason)
 {
-	struct http *http = call->http;
+	const struct http *http = call->http;
 	struct error err;
 
 	error_set(&err, 1, 0, "etcd at %s: %s", http->url[call->turn % http->members], reason);
-	if (call->turn == http->turn)
-		http->turn++;
 	http_cancel(call);
 	call->request.done(call->request.data, NULL, &err);
+}
+
+/* The same, and the member is left. */
+static void fail_call(struct http_call *call, const char *reason)
+{
+	if (call->turn == call->http->turn)
+		call->http->turn++;
+	refuse_call(call, reason);
 }
 
 static const char *error_of(const json_t *reply)
@@ -215,6 +222,11 @@ static void finish(struct http_call *call, CURLcode code)
 			fail_call(call, *call->reason ? call->reason : curl_easy_strerror(code));
 	} else if (call->request.message) {
 		fail_call(call, error_of(reply) ?: "it ended a stream");
+	} else if (error_of(reply) &&
+		   (call->http->members == 1 ||
+		    json_integer_value(json_object_get(reply, "code")) == GRPC_NOT_FOUND)) {
+		/* No other member would do better. */
+		refuse_call(call, error_of(reply));
 	} else if (!json_object_get(result, "header")) {
 		fail_call(call, error_of(reply) ?: "its answer is not etcd's");
 	} else {

@@ -3,6 +3,13 @@
 
 #include <search.h>
 
+#define SMALL_CLUSTER 128
+
+u32 kv_stretch(const struct kv *kv, u32 time)
+{
+	return (u64)time * MAX(kv->machines, SMALL_CLUSTER) / SMALL_CLUSTER;
+}
+
 static int compare_keys(const void *a, const void *b)
 {
 	return strcmp(*(char *const *)a, *(char *const *)b);

@@ -72,6 +72,12 @@ struct kv *kv_open_sqlite(struct loop *loop, const char *path, const struct kv_r
 struct kv *kv_open_etcd(struct loop *loop, const struct etcd_config *config, const char *fabric,
 			const struct kv_reader *reader, struct error *err);
 
+/*
+ * A time for a cluster of this size. Each write is sent to every machine, so among many the answers
+ * take longer, the mirrors lag more, and renewals of short leases alone would keep etcd busy.
+ */
+u32 kv_stretch(const struct kv *kv, u32 time);
+
 const struct kv_item *kv_get(const struct kv *kv, const char *key);
 /* The items whose keys start with @prefix, in order. @visit may add and remove none. */
 void kv_each(const struct kv *kv, const char *prefix,

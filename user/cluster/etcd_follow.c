@@ -3,8 +3,8 @@
 #include "cluster/etcd.h"
 
 #define PAGE_ITEMS 2048
-#define SHORTER_BITS 4 /* a page that is too long is followed by a sixteenth of it */
-#define PAGE_TIMEOUT_MS 10000
+#define SHORTER_BITS 6 /* after a page that is too long come pages of 32, and then of 1 */
+#define PAGE_TIMEOUT_MS 30000
 
 /* The prefix ends in a slash, and a zero is the next character. */
 static json_t *range_from(const struct etcd *etcd, json_t *key)

@@ -19,7 +19,8 @@ tests)
 		'SRMCAST_INSERTER=kmod selftests/run.sh --guest')
 	;;
 large)
-	commands=('SRMCAST_LARGE=1 selftests/run.sh "$SRMCAST_BUILD"/vm/tests/table_test')
+	commands=('SRMCAST_LARGE=1 selftests/run.sh "$SRMCAST_BUILD"/vm/tests/table_test'
+		'selftests/run.sh selftests/vm/nics.sh')
 	;;
 bench)
 	commands=('selftests/run.sh "$SRMCAST_BUILD"/vm/tests/cost_bench')

@@ -104,7 +104,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 			fail_call(LIST_FIRST(&etcd->http->calls), "the input has ended");
 		sweep(etcd->http);
 	}
-	script_ms += ETCD_TIMEOUT_MS;
+	script_ms += ETCD_WATCH_MS;
 	etcd_finish_commits(etcd);
 	check(!commits);
 	kv_mirror_all(&etcd->kv, NULL, 0);

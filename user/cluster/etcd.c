@@ -81,7 +81,8 @@ void etcd_finish_commits(struct etcd *etcd)
 {
 	struct commit *commit = TAILQ_FIRST(&etcd->unseen), *next;
 	struct error late = { 1, "etcd's watch has stalled" };
-	u32 patience = kv_stretch(&etcd->kv, ETCD_TIMEOUT_MS);
+	u32 patience =
+		kv_stretch(&etcd->kv, etcd->kv.trouble.status ? ETCD_TIMEOUT_MS : ETCD_WATCH_MS);
 
 	for (; commit; commit = next) {
 		bool seen = commit->revision <= etcd->kv.revision;

@@ -9,6 +9,8 @@
 #include "util/loop.h"
 
 #define ETCD_TIMEOUT_MS 3000
+/* For a write to come back while etcd answers. It may have a large change to send to everyone first. */
+#define ETCD_WATCH_MS 30000
 
 /* A transaction that is under way, or that the mirror does not show yet. */
 struct commit {

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/epoll.h>
+#include <sys/param.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -14,6 +15,7 @@
 #define PORT 4998
 #define GROUPS_PER_SOCKET 20
 #define HOLD_S 900
+#define COPY_MS 0.005
 
 static const char usage[] =
 	"Usage: meet FABRIC SECONDS GROUP VERB N [M], for the hosts h1 to hN, waiting at most SECONDS\n"
@@ -97,6 +99,7 @@ static unsigned int count_unheard(const struct meeting *meeting)
 /*
  * The copies are made on this process's time, and the daemons need the processors. So a sender
  * that all have heard stops, and rounds are spaced to take at most a third of one processor.
+ * Copies of held packets are made on the daemons' time instead, so that is allowed for in advance.
  */
 static void all(struct meeting *meeting)
 {
@@ -108,6 +111,7 @@ static void all(struct meeting *meeting)
 		socket_join(meeting->fd[host], meeting->group.sin_addr);
 	while (now = clock_ms(CLOCK_MONOTONIC), count_unheard(meeting)) {
 		double cpu = clock_ms(CLOCK_PROCESS_CPUTIME_ID);
+		unsigned int copies = count_unheard(meeting) * meeting->hosts;
 
 		if (now > start + meeting->patience_ms)
 			errx(1, "%u senders have not reached all", count_unheard(meeting));
@@ -116,7 +120,8 @@ static void all(struct meeting *meeting)
 				if (meeting->hearers[host] < meeting->hosts - 1)
 					meeting_send(meeting, host);
 			}
-			next = now + 10 + 3 * (clock_ms(CLOCK_PROCESS_CPUTIME_ID) - cpu);
+			next = now + 10 +
+			       3 * MAX(clock_ms(CLOCK_PROCESS_CPUTIME_ID) - cpu, copies * COPY_MS);
 		}
 		usleep(2000);
 		meeting_read(meeting, 0);

@@ -284,4 +284,5 @@ void fake_serve_store(struct fake_daemon *daemon)
 	daemon->revision += 1 + random_below(&fake->random, fake->revisions - daemon->revision);
 	daemon->read_at = daemon->revision < fake->revisions ? after_delay(fake) : NEVER;
 	fake_follow(daemon, &fake->history[daemon->revision - 1]);
+	core_announced(&daemon->core);
 }

@@ -163,6 +163,8 @@ static void *send_beats(void *data)
 {
 	struct heart *heart = data;
 
+	/* A machine whose processors are busy is not dead. Where this is refused, it may seem so. */
+	pthread_setschedparam(pthread_self(), SCHED_FIFO, &(struct sched_param){ 1 });
 	for (;; usleep(BEAT_MS * 1000)) {
 		u64 now = clock_ms();
 

@@ -196,6 +196,7 @@ void joins_step(struct cluster *cluster)
 {
 	struct joins *joins = cluster->joins;
 	u32 kept = 0;
+	bool swept;
 
 	if (cluster->daemon.core.config.self == NO_NODE || !cluster_self(cluster))
 		return;
@@ -209,7 +210,10 @@ void joins_step(struct cluster *cluster)
 		else
 			sweep(cluster, number);
 	}
+	swept = kept < joins->busy;
 	joins->busy = kept;
+	if (swept)
+		core_announced(&cluster->daemon.core);
 }
 
 bool joins_are_published(const struct cluster *cluster)

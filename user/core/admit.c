@@ -54,7 +54,7 @@ void admit_sender(struct core *core, const struct group_id *id, u32 host, u64 si
 		return;
 	if ((group && rollout_is_waiting(group)) ||
 	    (!is_announced(core, id) && core_now(core) < since + ANNOUNCE_MS))
-		tasks_add_sender(core, TASK_ADMIT, id, host, since);
+		tasks_add_sender(core, TASK_DEFER, id, host, since);
 	else
 		add_sender(core, id, host,
 			   core_now(core) > since + ROLLOUT_WAIT_MS && core->backend->unconfirmed);

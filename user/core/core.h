@@ -212,6 +212,8 @@ void core_confirmed(struct core *core);
 void core_run(struct core *core);
 /* Have the senders follow the changes of members so far. */
 void core_settle(struct core *core);
+/* What is_announced() says may have changed. It is also asked ten times a second. */
+void core_announced(struct core *core);
 /* Whether every local sender follows all that the core has been told. */
 bool core_is_settled(const struct core *core);
 /* Write all that is still to be saved. */

@@ -71,7 +71,7 @@ static void change_learned(struct core *core, struct group *group,
 		group->joined_at = core_now(core);
 	rollout_outdate(group, SENDER_STALE);
 	if (replans)
-		tasks_add(core, group, TASK_FOLLOW);
+		tasks_follow_on_settle(core, group);
 	if (was != member && core_is_local(core, filter->host)) {
 		/* An old plan may reach a host that was no member by more ways than one. */
 		if (member && replans)

@@ -33,15 +33,11 @@ static const struct {
 	u32 delay_ms;
 	void (*run)(struct core *core, struct group *group);
 } kinds[TASK_COUNT] = {
-	[TASK_FOLLOW] = { 0, rollout_follow },
-	[TASK_ADMIT] = { 1 },
-	[TASK_AWAIT] = { ADMIT_REPORT_MS },
-	[TASK_REPAIR] = { 0, upkeep_repair },
-	[TASK_SAVE] = { 10 },
-	[TASK_FOLD] = { 250, upkeep_fold },
-	[TASK_RETRY] = { 1000, upkeep_retry },
-	[TASK_LISTEN] = { 1000, upkeep_listen },
-	[TASK_TIDY] = { 5000, upkeep_tidy },
+	[TASK_FOLLOW] = { 0, rollout_follow },	 [TASK_ADMIT] = { 1 },
+	[TASK_AWAIT] = { ADMIT_REPORT_MS },	 [TASK_DEFER] = { 100 },
+	[TASK_REPAIR] = { 0, upkeep_repair },	 [TASK_SAVE] = { 10 },
+	[TASK_FOLD] = { 250, upkeep_fold },	 [TASK_RETRY] = { 1000, upkeep_retry },
+	[TASK_LISTEN] = { 1000, upkeep_listen }, [TASK_TIDY] = { 5000, upkeep_tidy },
 	[TASK_REVIEW] = { 0, upkeep_review },
 };
 
@@ -60,12 +56,17 @@ void tasks_wake_by(struct core *core, u64 when_ms)
 		core->io->wake_at(core->io_data, core->tasks->wake_at = when_ms);
 }
 
-static void push(struct core *core, enum task task, struct item item)
+static void append(struct core *core, enum task task, struct item item)
 {
 	struct queue *queue = &core->tasks->queue[task];
 
 	item.due = core_now(core) + kinds[task].delay_ms;
 	APPEND(queue->item, queue->count, item);
+}
+
+static void push(struct core *core, enum task task, struct item item)
+{
+	append(core, task, item);
 	tasks_wake_by(core, next_due(core->tasks, task));
 }
 
@@ -91,6 +92,13 @@ void tasks_add(struct core *core, struct group *group, enum task task)
 		return;
 	group->queued |= 1 << task;
 	push(core, task, (struct item){ group->id });
+}
+
+void tasks_follow_on_settle(struct core *core, struct group *group)
+{
+	if (!(group->queued & 1 << TASK_FOLLOW))
+		append(core, TASK_FOLLOW, (struct item){ group->id });
+	group->queued |= 1 << TASK_FOLLOW;
 }
 
 void tasks_add_sender(struct core *core, enum task task, const struct group_id *id, u32 host,
@@ -187,7 +195,7 @@ static void run_one(struct core *core, enum task task)
 	pop(queue, 1);
 	if (task == TASK_AWAIT) {
 		push(core, TASK_ADMIT, item);
-	} else if (task == TASK_ADMIT) {
+	} else if (task == TASK_ADMIT || task == TASK_DEFER) {
 		admit_sender(core, &item.id, core_host(core, item.local), item.since);
 	} else if (group && group->queued & 1 << task) {
 		group->queued &= ~(1 << task);
@@ -200,6 +208,14 @@ void core_settle(struct core *core)
 {
 	while (core->tasks->queue[TASK_FOLLOW].count)
 		run_one(core, TASK_FOLLOW);
+}
+
+void core_announced(struct core *core)
+{
+	const struct queue *queue = &core->tasks->queue[TASK_DEFER];
+
+	for (size_t left = queue->count - queue->first; left; left--)
+		run_one(core, TASK_DEFER);
 }
 
 bool core_is_settled(const struct core *core)

@@ -10,6 +10,7 @@ enum task {
 	TASK_FOLLOW, /* replan for a change of members */
 	TASK_ADMIT,  /* plan for a sender whose packets are held */
 	TASK_AWAIT,  /* the same, once the joins before its first packet are reported */
+	TASK_DEFER,  /* the same, once its own join is back from the store */
 	TASK_REPAIR, /* replan suspect and stale senders */
 	TASK_SAVE,   /* write the group to the store, or delete it there */
 	TASK_FOLD,   /* give lazy plans their entries, and end detours */
@@ -25,7 +26,9 @@ void tasks_free(struct tasks *tasks);
 
 /* Once, however often it is asked for before it is done. */
 void tasks_add(struct core *core, struct group *group, enum task task);
-/* TASK_ADMIT or TASK_AWAIT, for packets that have been held since @since. */
+/* TASK_FOLLOW with no timer, for where core_settle() is about to be called. */
+void tasks_follow_on_settle(struct core *core, struct group *group);
+/* One of the three admissions, for packets that have been held since @since. */
 void tasks_add_sender(struct core *core, enum task task, const struct group_id *id, u32 host,
 		      u64 since);
 /* Add what the flags of the group's senders call for. */

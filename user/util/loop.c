@@ -13,6 +13,7 @@
 struct loop {
 	int epoll;
 	bool stopping;
+	u64 started_ms;
 	struct watch signals;
 };
 
@@ -37,6 +38,7 @@ struct loop *loop_new(struct error *err)
 	sigprocmask(SIG_SETMASK, &set, NULL);
 	signal(SIGPIPE, SIG_IGN);
 	signal(SIGXFSZ, SIG_IGN);
+	loop->started_ms = clock_ms();
 	loop->signals = (struct watch){ signalfd(-1, &set, SFD_CLOEXEC), stop };
 	loop->epoll = epoll_create1(EPOLL_CLOEXEC);
 	if (loop->signals.fd < 0 || loop->epoll < 0)
@@ -83,13 +85,15 @@ void loop_timer_set(struct watch *watch, u64 when_ms)
 		abort();
 }
 
+/* All count from the same moment, so that one wake-up serves several. */
 int loop_every(struct loop *loop, struct watch *watch, u32 period_ms, struct error *err)
 {
-	struct timespec period = timespec_of(period_ms);
+	u64 now = clock_ms(), first = now + period_ms - (now - loop->started_ms) % period_ms;
+	struct itimerspec every = { timespec_of(period_ms), timespec_of(first) };
 
 	if (loop_timer(loop, watch, err))
 		return -1;
-	if (timerfd_settime(watch->fd, 0, &(struct itimerspec){ period, period }, NULL))
+	if (timerfd_settime(watch->fd, TFD_TIMER_ABSTIME, &every, NULL))
 		return fail_errno(err, errno, "cannot set a timer");
 	return 0;
 }

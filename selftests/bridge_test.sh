@@ -155,7 +155,7 @@ broadcasts() {
 	container off h2 6 address 192.168.11.4/24
 	container other h2 7 address 192.168.11.5/24 broadcast on
 	traffic count 1 group 192.168.11.255 from b1 to b2,b3 not off,other
-	traffic size 100,1372,3000 group 255.255.255.255 from b3 to b1,b2 not off,other
+	traffic burst 3 size 1372,3000,100 group 255.255.255.255 from b3 to b1,b2 not off,other
 }
 check "a tenant's first broadcast arrives, between namespaces too" broadcasts
 

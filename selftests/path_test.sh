@@ -136,7 +136,8 @@ endpoints() {
 		EOF
 		M=h$n mc endpoint add dev "c$n" tenant 5 broadcast on
 	done
-	traffic warm-up ordered df size 1472,100 group 239.5.1.1 from c1 to c4
+	# The first packets wait in the daemon.
+	traffic delay 1000 ordered df size 1472,100 group 239.5.1.1 from c1 to c4
 	traffic warm-up ordered size 1472,100,4000 group 239.5.1.1 from c4 to c1
 	traffic stamps group 239.5.1.1 from c1 maybe c4
 

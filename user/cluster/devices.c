@@ -225,6 +225,10 @@ static int mend_passage(const struct mending *mending, const char *name, u32 low
 			return -1;
 	}
 	*ifindex = link.ifindex;
+	/* Held packets are sent again by the stub, and an endpoint's may be longer than ours. */
+	if (!lower && link.mtu != ETH_MAX_MTU &&
+	    link_set_mtu(netns, link.ifindex, ETH_MAX_MTU, err))
+		return -1;
 	return set_flags(mending, &link, IFF_UP, err);
 }
 

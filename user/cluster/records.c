@@ -122,5 +122,8 @@ json_t *group_encode(const struct view *view, const struct group *group)
 	}
 	json_object_set_new(record, "members", report_hosts(view->topo, &group->members));
 	json_object_set_new(record, "sources", report_hosts(view->topo, &group->sources));
+	/* With none named, every member could send. No machine has this name. */
+	if (group->has_sources && !group->sources.count)
+		json_array_append_new(json_object_get(record, "sources"), json_string("_removed"));
 	return record;
 }

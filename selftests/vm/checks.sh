@@ -5,7 +5,7 @@
 # What an out-of-tree module, or an emulator on a busy machine, makes a healthy kernel say.
 harmless='taints kernel|due to kernel taint|hrtimer: interrupt took|clocksource|hogged CPU'
 # The netlink core's remarks on the malformed requests that a test sends.
-harmless+='|netlink: .*refusal_test'
+harmless+='|netlink: .*refusal_test|__nla_validate_parse: [0-9]+ callbacks suppressed'
 
 # Anything logged as a warning or worse since the last call.
 check_log() {

@@ -56,7 +56,9 @@ struct group {
 	bool learned : 1;     /* from IGMP and MLD; then any host may send */
 	bool kept : 1;	      /* a learned one that lasts with no member, for its encoding */
 	bool has_sources : 1; /* it names some, even if none of them is in the fabric now */
-	u16 queued;	      /* not stored: a bit for each enum task */
+	bool folded : 1;      /* not stored, and nor is the next: see rollout_fold() */
+	bool swapped : 1;
+	u16 queued; /* not stored: a bit for each enum task */
 	struct hosts members;
 	struct hosts sources; /* none: the members may send */
 	struct encoding encoding;

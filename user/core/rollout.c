@@ -72,6 +72,41 @@ static void exchange(struct core *core, struct group *group)
 	}
 }
 
+static void fold(struct group *group, bool swapped)
+{
+	rollout_free(group->rollout);
+	group->rollout = NULL;
+	group->folded = true;
+	group->swapped = swapped;
+}
+
+/* Returns whether it was folded. */
+static bool unfold(const struct core *core, struct group *group)
+{
+	if (!group->folded)
+		return false;
+	group->folded = false;
+	rollout_add_members(core, group);
+	for_each_item(sender, group->sender, group->senders)
+		APPEND(group->rollout->step, group->rollout->steps,
+		       (struct step){ { sender->host }, group->swapped });
+	return true;
+}
+
+void rollout_fold(struct core *core, struct group *group)
+{
+	if (rollout_must_wait(core, group->rollout))
+		return;
+	exchange(core, group);
+	fold(group, false);
+}
+
+void rollout_take_back(struct core *core, struct group *group)
+{
+	if (unfold(core, group))
+		exchange(core, group);
+}
+
 /* Have the kernel follow memory: for the sources that have no plan there, or for the others. */
 static int swap(struct core *core, struct group *group, bool removals, bool back, struct error *err)
 {
@@ -116,6 +151,7 @@ static int switch_over(struct core *core, struct group *const *groups, size_t co
 	}
 	for_each_item(each, groups, count) {
 		struct group *group = *each;
+		bool folded = unfold(core, group);
 
 		/* Joiners wait on while a plan is known to be for other members. */
 		if (goes_ahead(group) &&
@@ -123,6 +159,8 @@ static int switch_over(struct core *core, struct group *const *groups, size_t co
 		     (!group->rollout->outdated &&
 		      listen_all(core, group, &group->rollout->joiners, true, err))))
 			return -1;
+		if (folded)
+			fold(group, true);
 	}
 	return 0;
 }
@@ -132,6 +170,7 @@ static void switch_back(struct core *core, struct group *const *groups, size_t c
 	struct error err;
 
 	for_each_item(group, groups, count) {
+		unfold(core, *group);
 		if (goes_ahead(*group)) {
 			exchange(core, *group);
 			swap(core, *group, true, true, &err);
@@ -219,6 +258,7 @@ int rollouts_apply(struct core *core, struct group *const *groups, size_t count,
 		return -1;
 	}
 	for_each_item(group, groups, count) {
+		unfold(core, *group);
 		if (goes_ahead(*group))
 			finish(core, *group);
 	}

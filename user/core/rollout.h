@@ -63,7 +63,18 @@ void rollout_add_removal(struct core *core, struct group *group, struct sender *
 /* Add a step for each source that is stale, unwanted or without a plan. */
 int rollout_gather(struct core *core, struct group *group, struct error *err);
 
+/* Make all of a new group's local members joiners. */
+void rollout_add_members(const struct core *core, struct group *group);
+
 /* Carrying out. */
+
+/*
+ * A new group's rollout says nothing that the group does not, once its plans are exchanged. This
+ * frees it until rollouts_apply() needs it, as a large batch would take twice its groups' memory.
+ * If it never comes to that, take it back.
+ */
+void rollout_fold(struct core *core, struct group *group);
+void rollout_take_back(struct core *core, struct group *group);
 
 /* Tell the kernel whether the host is a member, ahead of the rollout. */
 void rollout_listen_now(struct core *core, struct group *group, u32 host);

@@ -73,6 +73,15 @@ void rollout_add_joiner(struct group *group, u32 host)
 	hosts_set(&rollout_of(group)->joiners, host, true);
 }
 
+void rollout_add_members(const struct core *core, struct group *group)
+{
+	rollout_of(group);
+	for_each_item(host, group->members.id, group->members.count) {
+		if (core_is_local(core, *host))
+			rollout_add_joiner(group, *host);
+	}
+}
+
 void rollout_add_leaver(struct group *group, u32 host)
 {
 	hosts_set(&rollout_of(group)->joiners, host, false);

@@ -72,9 +72,11 @@ static int check_usage(const struct core *core, struct group *const *groups, siz
 /* Each edit is left with the definition that it replaces. */
 static struct group *redefine(struct core *core, struct edit *edit)
 {
-	struct group *group = core_get_group(core, &edit->id);
 	bool deleted = !edit->definition;
+	struct group *group;
 
+	edit->creates = !deleted && !core_group(core, &edit->id);
+	group = core_get_group(core, &edit->id);
 	edit->was_stale = group->rollout;
 	for_each_item(sender, group->sender, group->senders)
 		edit->was_stale |= !!(sender->flags & SENDER_STALE);
@@ -87,19 +89,39 @@ static struct group *redefine(struct core *core, struct edit *edit)
 	for (u32 i = 0; (deleted || edit->afresh || !core->config.shares) && i < group->senders;
 	     i++)
 		sender_uncount(core, &group->sender[i]);
+	if (edit->creates) {
+		rollout_free(group->rollout);
+		group_free(edit->definition);
+		group->rollout = NULL;
+		edit->definition = NULL;
+	}
 	return group;
 }
 
-static int carry_out(struct core *core, struct group *const *groups, size_t count,
+static int gather(struct core *core, const struct edit *edit, struct group *group,
+		  struct error *err)
+{
+	if (edit->creates)
+		rollout_add_members(core, group);
+	if (!rollout_is_waiting(group) && rollout_gather(core, group, err))
+		return -1;
+	if (edit->creates)
+		rollout_fold(core, group);
+	return 0;
+}
+
+static int carry_out(const struct transaction *transaction, struct group *const *groups,
 		     struct error *err)
 {
-	if (check_usage(core, groups, count, err))
+	struct core *core = transaction->core;
+
+	if (check_usage(core, groups, transaction->edits, err))
 		return -1;
-	for_each_item(group, groups, count) {
-		if (!rollout_is_waiting(*group) && rollout_gather(core, *group, err))
+	for (size_t i = 0; i < transaction->edits; i++) {
+		if (gather(core, transaction->edit[i], groups[i], err))
 			return -1;
 	}
-	return rollouts_apply(core, groups, count, true, err);
+	return rollouts_apply(core, groups, transaction->edits, true, err);
 }
 
 static void undo(const struct transaction *transaction, struct group *const *groups)
@@ -108,7 +130,13 @@ static void undo(const struct transaction *transaction, struct group *const *gro
 	struct error err;
 
 	for (size_t i = 0; i < transaction->edits; i++) {
-		group_redefine(core, groups[i], transaction->edit[i]->definition);
+		struct edit *edit = transaction->edit[i];
+
+		if (edit->creates)
+			edit->definition =
+				group_new_learned(&edit->id, core_learned_encoding(core));
+		rollout_take_back(core, groups[i]);
+		group_redefine(core, groups[i], edit->definition);
 		rollout_stop_leavers(core, groups[i]);
 	}
 	for (size_t i = 0; i < transaction->edits; i++) {
@@ -133,7 +161,7 @@ static void tell(struct core *core, const struct group *group, const struct grou
 	struct core_event event = { "group", "changed by a command", &group->id, NO_NODE,
 				    .members = &group->members };
 
-	if (old->learned && !group->learned) {
+	if (!old || (old->learned && !group->learned)) {
 		event.reason = "added by a command";
 	} else if (!old->learned && group->learned) {
 		event.reason = "deleted by a command";
@@ -153,7 +181,7 @@ int transaction_commit(struct transaction *transaction, struct error *err)
 	tasks_saved_since(core);
 	for (size_t i = 0; i < transaction->edits; i++)
 		groups[i] = redefine(core, transaction->edit[i]);
-	result = carry_out(core, groups, transaction->edits, err);
+	result = carry_out(transaction, groups, err);
 	if (result)
 		undo(transaction, groups);
 	for (size_t i = 0; i < transaction->edits; i++) {

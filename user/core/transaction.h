@@ -9,6 +9,7 @@ struct edit {
 	struct group_id id;	  /* first: it is the key */
 	struct group *definition; /* the caller's to change; NULL if there is to be no such group */
 	bool afresh;		  /* plan with no regard to the old plans */
+	bool creates;		  /* the core had no such group, and so no definition is replaced */
 	bool was_stale;		  /* some sender had yet to be planned for, before the commit */
 };
 

@@ -10,7 +10,7 @@
 #define MISS_UNIT_NS (1000000000ULL / SRM_MISSES_PER_SECOND)
 #define MISS_BURST 4000
 
-SRM_RING(srm_misses, 1 << 24);
+SRM_RING(srm_misses, 1 << 23);
 
 /* See srmcast/gate.h. */
 SRM_MAP(srm_waiting, BPF_MAP_TYPE_ARRAY, __u32, __s64, BPF_F_MMAPABLE);

@@ -49,6 +49,7 @@ struct cluster {
 	u64 forwards_by;     /* of a switch: the hash of the view that its kernel has */
 	u32 leader;	     /* the id of the machine that tidies the store, or NO_NODE */
 	u32 added_groups, kept_groups;
+	bool partial; /* the mirror may hold records of groups that name a machine not in the view */
 
 	struct watch tick, wake;
 	u64 housekeeping_at;

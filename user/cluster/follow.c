@@ -163,6 +163,7 @@ static void follow_group(struct cluster *cluster, const char *name)
 	json_decref(record);
 	if (whole)
 		kv_forget_value(cluster->kv, key.text);
+	cluster->partial |= item && !whole;
 	count_group(cluster, core_group(core, &id), -1);
 	count_group(cluster, definition, 1);
 	core_define(core, &id, definition);
@@ -260,7 +261,8 @@ static void apply(struct cluster *cluster, const struct findings *found, bool fi
 	if (first) {
 		clear_notes(cluster->backlog);
 		kv_each(cluster->kv, "", note_item, cluster);
-	} else if (renumbered) {
+	} else if (renumbered && cluster->partial) {
+		cluster->partial = false;
 		kv_each(cluster->kv, cluster_config_key(cluster, "group/").text, note_if_partial,
 			cluster);
 	}

@@ -97,6 +97,7 @@ static void recall_records(struct cluster *cluster, const struct view *next)
 		if (topo_find(next->topo, cluster->view->topo->name[host]) >= next->machines.hosts)
 			APPEND(gone.hosts.id, gone.hosts.count, host);
 	}
+	cluster->partial |= !!gone.hosts.count;
 	if (gone.hosts.count)
 		core_each_group(&cluster->daemon.core, recall_record, &gone);
 	hosts_free(&gone.hosts);

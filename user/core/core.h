@@ -119,6 +119,7 @@ struct core {
 
 	void *groups;	    /* a tsearch() tree of struct group */
 	u64 members, plans; /* the local ones: rows in the kernel's maps */
+	bool all_stale;	    /* no plan has been made since the fabric changed */
 	struct quotas *quotas;
 	struct tasks *tasks;
 	TAILQ_HEAD(, rollout) waiting; /* by deadline */

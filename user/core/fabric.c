@@ -87,6 +87,7 @@ void core_set_fabric(struct core *core, const struct fabric *fabric, u32 self)
 	free(to.host);
 
 	core->config.self = self;
+	core->all_stale = true;
 	core->fabric = fabric;
 	core->topo = fabric->topo;
 	core->tables = tables_new(core->topo, core->config.table_size);
@@ -181,7 +182,7 @@ void core_set_leaves(struct core *core, const struct hosts *leaves)
 
 	hosts_free(&core->leaves);
 	core->leaves = hosts_copy(leaves);
-	if (change.hosts.count)
+	if (change.hosts.count && !core->all_stale)
 		core_each_group(core, reconsider_relays, &change);
 	hosts_free(&change.hosts);
 	hosts_free(&former);
@@ -208,6 +209,7 @@ void core_set_attachments(struct core *core, const struct attachment *list, u32 
 	struct directory_change change = { core, core->directory };
 
 	core->directory = directory_new(list, count);
-	core_each_group(core, reconsider_audience, &change);
+	if (!core->all_stale)
+		core_each_group(core, reconsider_audience, &change);
 	directory_free(change.old);
 }

@@ -97,6 +97,7 @@ void sender_pack(struct core *core, struct sender *sender, const struct plan *pl
 	free(sender->packed);
 	sender->packed = xmemdup(packed, size);
 	sender->size = size;
+	core->all_stale = false;
 	free(packed);
 	sender->footprint = plan_footprint(core, plan);
 	sender->tree_id = plan_tree_id(plan);

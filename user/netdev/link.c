@@ -175,11 +175,6 @@ int link_delete(int netns, const char *name, struct error *err)
 	return link_find(netns, name, &link, &absent) ? 0 : -1;
 }
 
-int devices_delete(const char *ifname, struct error *err)
-{
-	return link_delete(own_netns(), ifname, err);
-}
-
 static int add_route(struct rtnl *rtnl, struct rtmsg header, const void *to, size_t size,
 		     u32 ifindex, struct error *err)
 {

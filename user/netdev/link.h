@@ -46,8 +46,6 @@ int link_find_index(int netns, u32 ifindex, struct link *link, struct error *err
 int link_set_mtu(int netns, u32 ifindex, u32 mtu, struct error *err);
 /* One that is not there is no error. */
 int link_delete(int netns, const char *name, struct error *err);
-/* The same, in this namespace. */
-int devices_delete(const char *ifname, struct error *err);
 
 /*
  * Send the groups of an address family to a device, for sockets that name no interface. If they go

@@ -9,20 +9,9 @@
 
 #define ID_BLOCK 32
 
-/* Where it is, or would be. */
-static u32 position(const struct roster *roster, const char *name)
+static int compare_name(const void *machine, const void *name)
 {
-	u32 low = 0, high = roster->count;
-
-	while (low < high) {
-		u32 middle = (low + high) / 2;
-
-		if (strverscmp(roster->machine[middle]->name, name) < 0)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	return low;
+	return strverscmp((*(struct machine *const *)machine)->name, name);
 }
 
 /* FNV-1a. Names that differ only in letter case share a bucket. */
@@ -161,7 +150,8 @@ struct machine *roster_update(struct roster *roster, const char *name, const jso
 {
 	struct machine *machine = roster_find(roster, name);
 	struct machine **link = &roster->by_name[bucket_of(name)];
-	u32 at = position(roster, name);
+	u32 at = lower_bound(name, roster->machine, roster->count, sizeof(struct machine *),
+			     compare_name);
 
 	if (!machine) {
 		if (!record || !topo_name_is_valid(name) || *name == '_')

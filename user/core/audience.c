@@ -29,23 +29,6 @@ static int compare_attachments(const void *left, const void *right)
 	return compare_u32(&a->tenant, &b->tenant) ?: compare_u32(&a->host, &b->host);
 }
 
-/* The first element that is not below @key, or @count. */
-static u32 lower_bound(const void *key, const void *array, u32 count, size_t size,
-		       int (*compare)(const void *, const void *))
-{
-	u32 low = 0;
-
-	while (low < count) {
-		u32 middle = low + (count - low) / 2;
-
-		if (compare((const u8 *)array + middle * size, key) < 0)
-			low = middle + 1;
-		else
-			count = middle;
-	}
-	return low;
-}
-
 struct directory *directory_new(const struct attachment *list, u32 count)
 {
 	struct directory *directory = xcalloc(1, sizeof(*directory));

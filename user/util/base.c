@@ -78,3 +78,19 @@ int compare_u64(const void *a, const void *b)
 
 	return (x > y) - (x < y);
 }
+
+u32 lower_bound(const void *key, const void *array, u32 count, size_t size,
+		int (*compare)(const void *, const void *))
+{
+	u32 low = 0;
+
+	while (low < count) {
+		u32 middle = low + (count - low) / 2;
+
+		if (compare((const u8 *)array + middle * size, key) < 0)
+			low = middle + 1;
+		else
+			count = middle;
+	}
+	return low;
+}

@@ -49,6 +49,10 @@ __attribute__((returns_nonnull)) void *grow(void *array, size_t count, size_t si
 int compare_u32(const void *a, const void *b);
 int compare_u64(const void *a, const void *b);
 
+/* The first element that is not below @key, or @count. @compare gets an element, and then @key. */
+u32 lower_bound(const void *key, const void *array, u32 count, size_t size,
+		int (*compare)(const void *, const void *));
+
 /* The finalizer of SplitMix64. Stored plans depend on it: it must not change. */
 static inline u64 mix64(u64 x)
 {

@@ -67,16 +67,8 @@ static void run_at_host(void **state)
 	struct testbed *testbed = testbed_get("fat-tree k 4", "h1");
 	struct plan_relay relay = { .host = 0, .to = 1 };
 	struct plan_copy copy = { .relays = 1, .relay = &relay, .tree_id = 7 };
-	struct group_id v4 = {}, v6 = {};
-	struct error err;
 
-	if (group_address_parse("239.1.1.1", &v4.address, &err) ||
-	    group_address_parse("ff05::1", &v6.address, &err) ||
-	    dataplane_set_member(testbed->dataplane, &v4, 0, true, &err) ||
-	    dataplane_set_member(testbed->dataplane, &v6, 0, true, &err) ||
-	    dataplane_hold_entries(testbed->dataplane, &(struct plan){ .copies = 1, .copy = &copy },
-				   &err))
-		fail_msg("%s", err.text);
+	testbed_join_and_relay(testbed, &copy);
 	run_summed(testbed, testbed->dataplane->skeleton->progs.srm_receive, *state);
 }
 

@@ -166,6 +166,19 @@ u32 testbed_ifindex(u32 port)
 	return NEAR_IFINDEX + port;
 }
 
+void testbed_join_and_relay(struct testbed *testbed, struct plan_copy *copy)
+{
+	struct group_id v4 = {}, v6 = {};
+
+	if (group_address_parse("239.1.1.1", &v4.address, &err) ||
+	    group_address_parse("ff05::1", &v6.address, &err) ||
+	    dataplane_set_member(testbed->dataplane, &v4, 0, true, &err) ||
+	    dataplane_set_member(testbed->dataplane, &v6, 0, true, &err) ||
+	    dataplane_hold_entries(testbed->dataplane, &(struct plan){ .copies = 1, .copy = copy },
+				   &err))
+		fail_msg("%s", err.text);
+}
+
 void testbed_cut(struct testbed *testbed, u32 port)
 {
 	struct ifinfomsg down = { .ifi_index = NEAR_IFINDEX + port, .ifi_change = IFF_UP };

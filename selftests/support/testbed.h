@@ -48,6 +48,9 @@ struct testbed *testbed_get(const char *topology, const char *node);
 /* Open and start a new dataplane, as a new daemon would. Close the last one first. */
 void testbed_start(struct testbed *testbed);
 
+/* Make a host a member of the groups of UDP_IPV4 and UDP_IPV6, with the entries of @copy. */
+void testbed_join_and_relay(struct testbed *testbed, struct plan_copy *copy);
+
 /* Of the node's end of a port. */
 u32 testbed_ifindex(u32 port);
 
